@@ -1,0 +1,95 @@
+"""Array conventions, and the checks that hold users' numbers to them."""
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+Seed = int | np.random.SeedSequence | np.random.Generator | np.random.BitGenerator | None
+
+AXES = "xyz"
+
+
+def points(rows: ArrayLike) -> Array:
+    """Turn a list of points, one per row, into the ``(dim, n)`` layout used everywhere.
+
+    >>> points([(0.0, 0.0), (0.3, 0.4), (-0.2, 0.6)]).shape
+    (2, 3)
+    """
+    array = finite(rows, "points")
+    if array.ndim != 2:
+        raise ValueError(f"points needs one row per point, like [(0, 0), (1, 2)]; got shape {array.shape}.")
+    return np.ascontiguousarray(array.T)
+
+
+def as_points(x: ArrayLike, dim: int | None = None) -> Array:
+    """Check that `x` is laid out as ``(dim, ...)``."""
+    array = finite(x, "points")
+    if array.ndim == 0 or (dim is not None and len(array) != dim):
+        rows = array.ndim == 2 and array.shape[1] == dim
+        hint = " If each row is a point, pass uq.points(rows)." if rows else ""
+        raise ValueError(f"points must have shape ({dim or 'dim'}, ...), got {array.shape}.{hint}")
+    return array
+
+
+def flat_points(x: ArrayLike, dim: int | None = None) -> tuple[Array, Shape]:
+    """The points as ``(dim, n)``, and the shape that their point axes had."""
+    array = as_points(x, dim)
+    return array.reshape(len(array), -1), array.shape[1:]
+
+
+def finite(value: Any, name: str) -> Array:
+    """A new float array, with no NaN or infinity in it."""
+    try:
+        if value is None or np.asarray(value).dtype.kind in "cSU":
+            raise TypeError
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be real numbers in a regular array, got {value!r:.80}.") from None
+    if bad := np.count_nonzero(~np.isfinite(array)):
+        found = f"got {array}" if array.ndim == 0 else f"but {bad} of {array.size} values are NaN or infinite"
+        raise ValueError(f"{name} must be finite, {found}.")
+    return array
+
+
+def number(value: Any, name: str) -> float:
+    array = finite(value, name)
+    if array.ndim:
+        raise ValueError(f"{name} must be a single number, got shape {array.shape}.")
+    return float(array)
+
+
+def positive(value: Any, name: str) -> float:
+    if (result := number(value, name)) <= 0:
+        raise ValueError(f"{name} must be positive, got {result:g}.")
+    return result
+
+
+def whole(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, got {value}.")
+    return int(value)
+
+
+def frozen(array: ArrayLike) -> Array:
+    """A read-only view."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def chunks(count: int, each: int, budget: int = 2**22) -> Iterator[slice]:
+    """Slices over `count` items of `each` numbers, with about `budget` numbers to a slice."""
+    step = max(1, budget // max(1, each))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def show(point: ArrayLike) -> str:
+    """A point as it appears in messages."""
+    return "(" + ", ".join(f"{value:.10g}" for value in np.ravel(point)) + ")"

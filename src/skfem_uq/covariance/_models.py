@@ -1,0 +1,149 @@
+"""The covariance models. Each gives its correlation and its spectrum for unit length and variance."""
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import gammaln, kve
+
+from .._arrays import Array, positive, whole
+from ._base import Covariance
+
+
+class Exponential(Covariance):
+    """Covariance ``variance * exp(-r / length)``, valid in every dimension.
+
+    Its realisations are continuous but nowhere differentiable, and cost more to sample than smooth ones.
+
+    >>> round(float(Exponential(length=2.0).correlation(1.0)), 4)
+    0.6065
+    """
+
+    def _profile(self, x: Array) -> Array:
+        return np.exp(-x)
+
+    def _density(self, k: Array, dim: int) -> Array:
+        return _matern_density(k, dim, nu=0.5)
+
+
+class SquaredExponential(Covariance):
+    """Covariance ``variance * exp(-(r / length)**2)``, valid in every dimension.
+
+    There is no factor 2 in the exponent. Realisations are infinitely smooth.
+
+    >>> round(float(SquaredExponential(length=2.0).correlation(1.0)), 4)
+    0.7788
+    """
+
+    def _profile(self, x: Array) -> Array:
+        return np.exp(-(x**2))
+
+    def _density(self, k: Array, dim: int) -> Array:
+        return np.exp(-(k**2) / 4) / (4 * np.pi) ** (dim / 2)
+
+
+@dataclass(frozen=True)
+class Matern(Covariance):
+    """Covariance ``variance * 2**(1 - nu) * y**nu * K_nu(y) / Γ(nu)`` with ``y = sqrt(2 nu) r / length``.
+
+    Realisations are n times differentiable in mean square if ``nu > n``. ``nu=0.5`` is `Exponential`; as `nu`
+    grows the model tends to `SquaredExponential` with length ``sqrt(2) * length``. `nu` is at most 100.
+
+    >>> round(float(Matern(length=2.0, nu=0.5).correlation(1.0)), 4)
+    0.6065
+    """
+
+    nu: float = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "nu", positive(self.nu, "nu"))
+        if self.nu > 100:
+            raise ValueError(
+                f"nu must be at most 100, got {self.nu:g}. Its limit is SquaredExponential(sqrt(2) * length)."
+            )
+
+    def _profile(self, x: Array) -> Array:
+        y = np.sqrt(2 * self.nu) * x
+        # K_nu overflows only so close to 0 that the leading term of the series is exact.
+        return _bessel_decay(y, self.nu, near_zero=np.exp(-(y**2) / (4 * max(self.nu - 1, 1))))
+
+    def _density(self, k: Array, dim: int) -> Array:
+        return _matern_density(k, dim, self.nu)
+
+
+@dataclass(frozen=True)
+class PoissonKernel(Covariance):
+    """Covariance ``variance * (1 + (r / length)**2) ** (-(dim + 1) / 2)``, of spectrum ``∝ exp(-k length)``.
+
+    The exponent depends on a dimension. Unless `dim` fixes it, that is the dimension of the set on which the
+    model is used: 1 on the edge of a 2D body and in `correlation`, 2 on the surface of a 3D body, and the
+    number of coordinates in a volume and in ``cov(x, y)``.
+
+    >>> round(float(PoissonKernel(length=1.0, dim=2).correlation(1.0)), 4)
+    0.3536
+    """
+
+    dim: int | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.dim is not None:
+            whole(self.dim, "dim")
+
+    def _on(self, dim: int) -> Self:
+        return self if self.dim else replace(self, dim=max(dim, 1))
+
+    def _profile(self, x: Array) -> Array:
+        return (1 + x**2) ** (-((self.dim or 1) + 1) / 2)
+
+    def _density(self, k: Array, dim: int) -> Array:
+        # The Fourier dual of the Matérn family; the order is 1/2, a plain exponential, in its own dimension.
+        power = ((self.dim or dim) + 1) / 2
+        order = power - dim / 2
+        if order > 0:
+            at_zero = np.exp(gammaln(order) - gammaln(power)) / (4 * np.pi) ** (dim / 2)
+            return at_zero * _bessel_decay(k, order, near_zero=np.ones_like(k))
+        scale = 2 ** (1 - power) * np.exp(-gammaln(power)) / (2 * np.pi) ** (dim / 2)
+        with np.errstate(divide="ignore"):
+            return scale * k**order * kve(order, np.minimum(k, _FAR)) * np.exp(-k)
+
+
+class SincSquared(Covariance):
+    """Covariance ``variance * Π_j sinc²(π h_j / (2 length_j))``: a product over the axes, so not isotropic.
+
+    The spectrum is a triangle on ``|k_j| < π / length_j``, and `length` is the integral scale. This is the
+    model of Ta, Clouteau and Cottereau (2010). `correlation` gives it along an axis.
+
+    >>> round(float(SincSquared(length=1.0).correlation(1.0)), 4)
+    0.4053
+    """
+
+    _band: ClassVar[float | None] = np.pi
+
+    def _profile(self, x: Array) -> Array:
+        return np.sinc(x / 2) ** 2
+
+    def _density(self, k: Array, dim: int) -> Array:
+        if dim != 1:
+            raise ValueError(
+                f"SincSquared is a product over the axes, so it has no radial spectrum in {dim} dimensions. "
+                "Multiply spectral_density(k_j, dim=1) over the axes."
+            )
+        return np.maximum(1 - k / np.pi, 0) / np.pi
+
+
+_FAR = 1e4  # K_nu has underflowed long before, and SciPy returns NaN for much larger arguments
+
+
+def _bessel_decay(y: Array, nu: float, near_zero: Array) -> Array:
+    """``2**(1 - nu) y**nu K_nu(y) / Γ(nu)``, which falls from 1; `near_zero` serves where K_nu overflows."""
+    bessel = kve(nu, np.minimum(y, _FAR))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = np.exp((1 - nu) * np.log(2) - gammaln(nu) + nu * np.log(y) + np.log(bessel) - y)
+    return np.where(np.isfinite(bessel), np.minimum(value, 1), near_zero)
+
+
+def _matern_density(k: Array, dim: int, nu: float) -> Array:
+    at_zero = np.exp(gammaln(nu + dim / 2) - gammaln(nu)) / (2 * np.pi * nu) ** (dim / 2)
+    return at_zero * (1 + k**2 / (2 * nu)) ** -(nu + dim / 2)

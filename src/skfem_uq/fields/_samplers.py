@@ -1,0 +1,52 @@
+"""An expansion at fixed points: the map from germs to values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, Shape, finite
+
+#: Germs ``(samples, size)`` to values ``(samples, *value, n)``.
+Sampler = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class LinearSampler:
+    """The sampler ``mean + apply(germs)``, with the transpose of `apply` for adjoint solves."""
+
+    mean: Array
+    apply: Sampler
+    transpose: Callable[[Array], Array]
+
+    def __call__(self, germs: Array) -> Array:
+        return self.mean + self.apply(germs)
+
+
+def from_modes(mean: Array, modes: Array) -> LinearSampler:
+    """The sampler of stored modes ``(size, *value, n)``."""
+    matrix = modes.reshape(len(modes), mean.size)
+    return LinearSampler(
+        mean,
+        lambda germs: (germs @ matrix).reshape(len(germs), *mean.shape),
+        lambda values: values.reshape(len(values), -1) @ matrix.T,
+    )
+
+
+@dataclass(frozen=True)
+class PointSampler:
+    """What `Expansion.at` returns: it maps germs ``(samples, size)`` to ``(samples, *value, *points)``."""
+
+    size: int
+    shape: Shape
+    _sampler: Sampler
+
+    def __call__(self, germs: ArrayLike) -> Array:
+        xi = finite(germs, "germs")
+        if xi.ndim == 0 or xi.shape[-1] != self.size:
+            raise ValueError(f"germs must have shape (samples, {self.size}), got {xi.shape}.")
+        samples = xi.shape[:-1]
+        if 0 in samples + self.shape:
+            return np.empty(samples + self.shape)
+        return self._sampler(xi.reshape(int(np.prod(samples)), self.size)).reshape(samples + self.shape)

@@ -1,0 +1,88 @@
+"""Fields written out by the user: constants, functions of points and finite series."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Shape, finite, frozen, whole
+from ._field import Expansion
+from ._samplers import LinearSampler, from_modes
+
+
+def as_shape(shape: int | Sequence[int]) -> Shape:
+    return tuple(whole(n, "each entry of shape") for n in (shape if isinstance(shape, Sequence) else [shape]))
+
+
+class Fixed(Expansion):
+    """A constant or a function of points, as a field with no germs. `name` is for messages."""
+
+    size = 0
+
+    def __init__(self, value: Any, shape: Shape, name: str) -> None:
+        self.shape, self.name = shape, name
+        self.value: Any = value if callable(value) else frozen(finite(value, name))
+        if not callable(value) and self.value.shape not in ((), shape):
+            raise ValueError(f"{name} must be a number or have shape {shape}, got shape {self.value.shape}.")
+
+    def values(self, x: Array) -> Array:
+        """The values ``(*shape, n)`` at points ``(dim, n)``."""
+        n = x.shape[1]
+        if not callable(self.value):
+            return np.broadcast_to(self.value[..., None], (*self.shape, n))
+        if n in self.shape:  # one more point, so that a value axis cannot pass for the points
+            return self.values(np.c_[x, x[:, :1]])[..., :n]
+        result = self.value(x.copy())
+        if isinstance(result, list | tuple) and self.shape == (len(result),):
+            result = np.broadcast_arrays(*result)
+        values = finite(result, f"the values of {self.name}")
+        if values.shape in ((), self.shape):
+            return np.broadcast_to(values[..., None], (*self.shape, n))
+        if values.shape == (*self.shape, n) or (np.prod(self.shape) == 1 and values.shape in ((n,), (1, n))):
+            return values.reshape(*self.shape, n)
+        raise ValueError(
+            f"{self.name} must map points of shape {x.shape} to values of shape {(*self.shape, n)}, "
+            f"got {values.shape}."
+        )
+
+    def _sampler(self, x: Array) -> LinearSampler:
+        return from_modes(self.values(x), np.empty(0))
+
+    def __repr__(self) -> str:
+        return repr(self.value if callable(self.value) else self.value.tolist())
+
+
+class Series(Expansion):
+    """The Gaussian field ``mean + Σ ξ_j modes[j](x)`` of your own modes, with standard normal ``ξ_j``.
+
+    Parameters
+    ----------
+    modes
+        Constants, or functions from points ``(dim, n)`` to values ``(*shape, n)``. A single constant makes a
+        random variable: the same everywhere.
+    mean
+        A constant or such a function.
+    shape
+        The shape of a value.
+
+    Examples
+    --------
+    >>> tilt = Series([1.0, lambda x: x[0]])
+    >>> tilt([0.5, 2.0])([[0.0, 1.0]])
+    array([0.5, 2.5])
+    """
+
+    def __init__(
+        self, modes: Sequence[Any | Callable[[Array], Any]], *, mean: Any = 0.0, shape: int | Shape = ()
+    ) -> None:
+        if callable(modes) or not len(modes):
+            raise ValueError(f"modes must be a list of constants or functions, one per germ; got {modes!r}.")
+        self.shape, self.size = as_shape(shape), len(modes)
+        self._mean = Fixed(mean, self.shape, "the mean")
+        self._modes = [Fixed(mode, self.shape, f"mode {j}") for j, mode in enumerate(modes)]
+
+    def _sampler(self, x: Array) -> LinearSampler:
+        return from_modes(self._mean.values(x), np.array([mode.values(x) for mode in self._modes]))
+
+    def __repr__(self) -> str:
+        return f"Series(<{self.size} modes>, mean={self._mean!r}, shape={self.shape})"

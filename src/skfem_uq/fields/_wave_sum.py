@@ -1,0 +1,60 @@
+"""The expansion of a Gaussian field or of white noise in waves."""
+
+import numpy as np
+
+from .._arrays import Array, frozen
+from ._field import Expansion, Field
+from ._samplers import LinearSampler
+from ._series import Fixed
+from ._waves import Waves
+
+
+class WaveSum(Expansion):
+    """``mean + Re Σ_j c_j exp(i k_j·y)`` for each component, with ``c_j = sqrt(variance_j) (ξ_j - i η_j)``.
+
+    Germs are ordered by wave, then cosine and sine, then component, so that a longer series of the same
+    field begins with the same germs. A constant wave has no sine.
+    """
+
+    def __init__(self, law: Field, mean: Fixed, waves: Waves) -> None:
+        self._law, self._mean, self.waves = law, mean, waves
+        self.shape, self._pointwise, self._dim = law.shape, law._pointwise, len(waves.support.lower)
+        self._components = int(np.prod(law.shape))
+        self._slots = np.flatnonzero(np.c_[np.ones(len(waves.variances), bool), waves.k.any(axis=0)])
+        self._amplitudes = np.outer(np.sqrt(waves.variances), [1, -1]).ravel()[self._slots]
+        self.size = len(self._slots) * self._components
+
+    @property
+    def covariance_error(self) -> float:
+        return self.waves.covariance_error
+
+    @property
+    def eigenvalues(self) -> Array:
+        if (circle := self.waves.support.circle) is None:
+            return super().eigenvalues
+        mean_squares = np.where(self.waves.k[0] == 0, 1, 0.5)[self._slots // 2]
+        return frozen(2 * np.pi * circle.radius * mean_squares * self._amplitudes**2)
+
+    def coefficients(self, germs: Array) -> Array:
+        """The c_j, as ``(samples, components, waves)``."""
+        pairs = np.zeros((len(germs), self._components, 2 * len(self.waves.variances)))
+        pairs[..., self._slots] = germs.reshape(len(germs), -1, self._components).mT * self._amplitudes
+        return pairs.view(complex)
+
+    def transposed_coefficients(self, coefficients: Array) -> Array:
+        pairs = np.ascontiguousarray(coefficients).view(float)
+        return (pairs[..., self._slots] * self._amplitudes).mT.reshape(len(pairs), self.size)
+
+    def _sampler(self, x: Array) -> LinearSampler:
+        self.waves.support.check_covers(x)
+        transform, n = self.waves.transform(self.waves.coordinates(x)), x.shape[1]
+
+        def apply(germs: Array) -> Array:
+            rows = self.coefficients(germs).reshape(len(germs) * self._components, -1)
+            return transform.apply(rows).reshape(len(germs), *self.shape, n)
+
+        def transpose(values: Array) -> Array:
+            rows = transform.transpose(values.reshape(-1, n))
+            return self.transposed_coefficients(rows.reshape(len(values), self._components, -1))
+
+        return LinearSampler(self._mean.values(x), apply, transpose)
