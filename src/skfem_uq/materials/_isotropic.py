@@ -1,0 +1,154 @@
+"""The isotropic material, from any usual pair of constants."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, number
+from ..fields import Field
+from ..fields._series import Fixed
+from ._mandel import IDENTITY
+from ._material import Material, checked_density
+
+#: For each pair: Lamé's constants from the pair and the density, and what makes the material stable.
+_PAIRS: dict[tuple[str, ...], tuple[Callable[..., tuple[Any, Any]], str]] = {
+    ("young", "poisson"): (
+        lambda e, nu, _: (e * nu / ((1 + nu) * (1 - 2 * nu)), e / (2 * (1 + nu))),
+        "young > 0 and -1 < poisson < 0.5 (0.4999 serves for an incompressible solid)",
+    ),
+    ("lam", "mu"): (lambda lam, mu, _: (lam, mu), "mu > 0 and lam > -2 mu / 3"),
+    ("bulk", "shear"): (lambda k, mu, _: (k - 2 * mu / 3, mu), "bulk > 0 and shear > 0"),
+    ("vp", "vs"): (
+        lambda vp, vs, rho: (rho * (vp * abs(vp) - 2 * vs**2), rho * vs * abs(vs)),
+        "vs > 0 and vp > 2 vs / sqrt(3)",
+    ),
+}
+
+
+class Isotropic(Material):
+    """An isotropic material, from one pair of constants.
+
+    Give `young` and `poisson`; `lam` and `mu`; `bulk` and `shear`; or `vp` and `vs` with `density`. They are
+    the constants of the 3D material, in 2D problems too. Each may be a number, a function of points or a
+    scalar field. A uniform material has all of them as attributes.
+
+    >>> Isotropic(lam=2.0, mu=2.0).poisson
+    0.25
+    """
+
+    def __init__(
+        self,
+        *,
+        young: Any = None,
+        poisson: Any = None,
+        lam: Any = None,
+        mu: Any = None,
+        bulk: Any = None,
+        shear: Any = None,
+        vp: Any = None,
+        vs: Any = None,
+        density: float | None = None,
+    ) -> None:
+        names = [name for pair in _PAIRS for name in pair]
+        values = (young, poisson, lam, mu, bulk, shear, vp, vs)
+        given = {name: value for name, value in zip(names, values, strict=True) if value is not None}
+        if tuple(given) not in _PAIRS:
+            pairs = "; ".join(" and ".join(pair) for pair in _PAIRS)
+            raise TypeError(f"Isotropic needs one pair of constants ({pairs}), got {list(given) or 'none'}.")
+        if vp is not None and density is None:
+            raise TypeError("vp and vs need density= to give a stiffness.")
+        self.density = checked_density(density)
+        self._given = {name: _parameter(value, name) for name, value in given.items()}
+        self._fields = tuple(value for value in self._given.values() if isinstance(value, Field))
+        self._check_constants()
+
+    def _check_constants(self) -> None:
+        """Refuse at once a number for which no value of the other constant gives a stable material."""
+        if not self._fields:
+            self._lame()
+            return
+        for name, value in self._given.items():
+            low, high = {"poisson": (-1, 0.5), "lam": (-np.inf, np.inf)}.get(name, (0, np.inf))
+            if isinstance(value, float) and not low < value < high:
+                raise self._unstable(f"{name}={value:g}")
+
+    def _unstable(self, found: str) -> ValueError:
+        needs = _PAIRS[tuple(self._given)][1]
+        advice = " A uq.LognormalField is always positive." if self._fields else ""
+        return ValueError(f"the material is not positive definite: it needs {needs}, got {found}.{advice}")
+
+    def _lame(self, *values: Array) -> tuple[Array, Array]:
+        remaining = iter(values)
+        pair = np.broadcast_arrays(*(next(remaining) if isinstance(v, Field) else v for v in self._given.values()))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lam, mu = _PAIRS[tuple(self._given)][0](*pair, self.density)
+            stable = np.isfinite(lam) & np.isfinite(mu) & (mu > 0) & (3 * lam + 2 * mu > 0)
+        if not stable.all():
+            found = (f"{name}={v.flat[stable.argmin()]:g}" for name, v in zip(self._given, pair, strict=True))
+            raise self._unstable(" and ".join(found))
+        return np.asarray(lam), np.asarray(mu)
+
+    def _stiffness(self, *values: Array) -> Array:
+        return np.tensordot(np.stack(self._lame(*values), axis=-1), _TERMS, 1)
+
+    def _constant(self, name: str, formula: Callable[[float, float], float]) -> Any:
+        if name in self._given:
+            return self._given[name]
+        if self._fields:
+            raise AttributeError(f"{self!r} varies from point to point, so it has no single {name}.")
+        return formula(*map(float, self._lame()))
+
+    def _mass(self) -> float:
+        if self.density is None:
+            raise AttributeError(f"wave speeds need a density, and {self!r} has none.")
+        return self.density
+
+    @property
+    def lam(self) -> Any:
+        return self._constant("lam", lambda lam, mu: lam)
+
+    @property
+    def mu(self) -> Any:
+        return self._constant("mu", lambda lam, mu: mu)
+
+    @property
+    def young(self) -> Any:
+        return self._constant("young", lambda lam, mu: mu * (3 * lam + 2 * mu) / (lam + mu))
+
+    @property
+    def poisson(self) -> Any:
+        return self._constant("poisson", lambda lam, mu: lam / (2 * (lam + mu)))
+
+    @property
+    def bulk(self) -> Any:
+        return self._constant("bulk", lambda lam, mu: lam + 2 * mu / 3)
+
+    @property
+    def shear(self) -> Any:
+        return self._constant("shear", lambda lam, mu: mu)
+
+    @property
+    def vp(self) -> Any:
+        return self._constant("vp", lambda lam, mu: ((lam + 2 * mu) / self._mass()) ** 0.5)
+
+    @property
+    def vs(self) -> Any:
+        return self._constant("vs", lambda lam, mu: (mu / self._mass()) ** 0.5)
+
+    def __repr__(self) -> str:
+        given = self._given | ({} if self.density is None else {"density": self.density})
+        return "Isotropic(" + ", ".join(f"{name}={value!r}" for name, value in given.items()) + ")"
+
+
+_TERMS = np.array([np.outer(IDENTITY, IDENTITY), 2 * np.eye(6)])
+
+
+def _parameter(value: Any, name: str) -> float | Field:
+    if not isinstance(value, Field):
+        return Fixed(value, (), name) if callable(value) else number(value, name)
+    if not value._pointwise:
+        raise TypeError(f"{name} needs values at points, and white noise has none. Use a uq.LognormalField.")
+    if value.shape != ():
+        raise ValueError(f"{name} must be a scalar field, of shape (); got a field of shape {value.shape}.")
+    return value
