@@ -66,6 +66,11 @@ class Field(ABC):
         """The field that owns the germs."""
         return self if self._parent is None else self._parent._source
 
+    def _central(self, x: Array) -> Array:
+        """The values at zero germs, which need no expansion."""
+        assert isinstance(self, Expansion)
+        return self._sampler(x)(np.zeros((1, self.size)))[0]
+
     def _demand(self, support: Support) -> Support:
         """Where the source must be expanded for this field to be known on `support`."""
         return support if self._parent is None else self._parent._demand(support)
@@ -208,6 +213,9 @@ class Mapped(Field):
 
     def __init__(self, parent: Field, transform: Any) -> None:
         self._parent, self._transform, self.shape = parent, transform, transform.shape
+
+    def _central(self, x: Array) -> Array:
+        return self._transform.prepare(x)(self._parent._central(x)[None])[0]
 
     def _expand(self, source: Expansion) -> Expansion:
         return MappedExpansion(self._parent._expand(source), self._transform)

@@ -38,6 +38,9 @@ class GaussianField(Field):
     def mean(self) -> Any:
         return self._mean.value
 
+    def _central(self, x: Array) -> Array:
+        return self._mean.values(x)
+
     def _discretize(self, support: Support, method: Method | None) -> Expansion:
         return WaveSum(self, self._mean, choose_waves(self.covariance._on(support.dim), support, method))
 
@@ -94,7 +97,9 @@ class WhiteNoise(Field):
     def _discretize(self, support: Support, method: Method | None) -> Expansion:
         if method is None and support.depths is None and support.rules:
             return MeshNoise(self, self.intensity, support)
-        return WaveSum(self, Fixed(0.0, self.shape, "the mean"), choose_waves(self.intensity, support, method))
+        return WaveSum(
+            self, Fixed(0.0, self.shape, "the mean"), choose_waves(self.intensity, support, method)
+        )
 
     def __repr__(self) -> str:
         return f"WhiteNoise(intensity={self.intensity:g}, shape={self.shape})"

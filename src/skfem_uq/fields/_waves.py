@@ -130,7 +130,9 @@ class SplitTransform:
     count: int
 
     def apply(self, coefficients: Array) -> Array:
-        return self.lattice.apply(coefficients[:, : self.count]) + self.rest.apply(coefficients[:, self.count :])
+        return self.lattice.apply(coefficients[:, : self.count]) + self.rest.apply(
+            coefficients[:, self.count :]
+        )
 
     def transpose(self, values: Array) -> Array:
         return np.hstack([self.lattice.transpose(values), self.rest.transpose(values)])

@@ -1,0 +1,73 @@
+"""Meshes and arrays as VTK grids and files."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import skfem
+
+from .._arrays import Array
+from ..mesh._geometry import Geometry, Sites, determinant
+from ._files import replacing
+
+
+def to_grid(mesh: skfem.Mesh, nodal: Mapping[str, Array], other: Mapping[str, Array]) -> Any:
+    """A grid with quadratic cells kept. Arrays are ``(*value, points)``."""
+    import pyvista
+
+    geometry = Geometry(mesh)
+    kind, order = geometry.kind, geometry.order
+    centres = Sites(np.arange(mesh.nelements), mesh.refdom.p.mean(axis=1)[:, None, None])
+    mirrored = determinant(geometry.jacobians(centres)) < 0
+    cells = np.take_along_axis(
+        geometry.cell_nodes, np.where(mirrored, kind.to_vtk(order, True), kind.to_vtk(order)), 1
+    )
+    sized = np.c_[np.full(len(cells), cells.shape[1]), cells].ravel()
+    types = np.full(len(cells), kind.vtk_types[order - 1], np.uint8)
+    grid = pyvista.UnstructuredGrid(sized, types, _columns(mesh.p, kind.dim))
+    for name, values in nodal.items():
+        grid.point_data[name] = _columns(values, kind.dim)
+    for name, values in other.items():
+        grid.field_data[name] = _columns(values, kind.dim)
+    return grid
+
+
+def write_grid(grid: Any, path: str | os.PathLike[str]) -> None:
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    if Path(path).suffix.lower() != ".vtu":
+        raise ValueError(
+            f"the file name must end in .vtu, got {os.fspath(path)!r}. For other formats use to_pyvista().save."
+        )
+    # VTK writes names into its XML as they are, so it gets stand-ins, which are then replaced by quoted names.
+    grid, names = grid.copy(), {}
+    for data in (grid.GetPointData(), grid.GetFieldData()):
+        for array in map(data.GetAbstractArray, range(data.GetNumberOfArrays())):
+            names[stand_in := f"array {len(names)}"] = array.GetName()
+            array.SetName(stand_in)
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetDataModeToBinary()
+    writer.WriteToOutputStringOn()
+    if not writer.Write():
+        raise OSError(f"VTK could not encode the grid for {os.fspath(path)!r}.")
+    pieces = writer.GetOutputString().split('"')
+    quoted = (_quoted(names[piece]) if piece in names else piece for piece in pieces)
+    with replacing(path) as stream:
+        stream.write('"'.join(quoted).encode())
+
+
+def _quoted(name: str) -> str:
+    """The inside of a double-quoted XML attribute. XML has no way to write most control characters."""
+    legal = "".join(c if c >= " " or c in "\t\n\r" else "\ufffd" for c in name)
+    return quoteattr(legal, {'"': "&quot;"})[1:-1]
+
+
+def _columns(values: Array, dim: int) -> Array:
+    """One row per point, with plane vectors and tensors padded to three dimensions."""
+    if values.shape[:-1] in ((dim,), (dim, dim)):
+        values = np.pad(values, [(0, 3 - dim)] * (values.ndim - 1) + [(0, 0)])
+    return np.array(values if values.ndim == 1 else values.reshape(-1, values.shape[-1]).T, order="C")

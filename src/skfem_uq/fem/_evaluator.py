@@ -1,0 +1,186 @@
+"""The outputs of a problem as a function of its germs, by the route that needs the fewest solves."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .._arrays import Array, chunks, finite
+from ._outputs import Output
+from ._probes import Probe
+from ._solution import Batch, ProbeCache, Solution
+from ._system import State, System
+
+#: The most numbers to hold as responses, and to have in the arrays of one batch.
+_STORED, _BATCH = 2**27, 2**21
+#: Outputs up to this size are worth a solve each to know their exact moments.
+_SMALL = 256
+
+
+class Evaluator:
+    """With a fixed material the matrix is factorised once, and then there are three routes.
+
+    By germs: solve for each germ, and superpose. By outputs: solve the adjoint of each output value, which
+    makes it a weighted sum of the loads. By samples: substitute for each draw, as a random material must.
+    """
+
+    def __init__(self, system: System, cache: ProbeCache, outputs: Mapping[str, Any], samples: float) -> None:
+        self._system, self._cache, self._samples = system, cache, samples
+        self.expansions, self.mesh = system.inputs.expansions, system.space.mesh
+        self._outputs = {name: self._bind(name, output) for name, output in outputs.items()}
+        self._probes = {name: output for name, output in self._outputs.items() if isinstance(output, Probe)}
+        self._responses: WeakKeyDictionary[Probe, Array] = WeakKeyDictionary()
+        self._linear = not system.random_material and all(load.field._linear for load in system.loads)
+
+    def _bind(self, name: str, output: Any) -> Probe | Callable[[Solution], Any]:
+        if isinstance(output, Output):
+            try:
+                return self._cache.probes.of(output)
+            except ValueError as error:
+                raise ValueError(f"output {name!r}: {error}") from None
+        if isinstance(output, type) or not callable(output):
+            hint = f" Did you mean {output.__name__}()?" if isinstance(output, type) else ""
+            raise TypeError(
+                f"output {name!r} must be a uq.Displacement, uq.Strain, uq.Stress, uq.Reaction or a function of "
+                f"the solution, got {output!r:.80}.{hint}"
+            )
+        return output
+
+    def describe(self, name: str) -> tuple[str | None, Array | None]:
+        probe = self._probes.get(name)
+        return (probe.quantity, probe.points) if probe else (None, None)
+
+    @cached_property
+    def _count(self) -> float:
+        """The number of values asked for: unknown, and so infinite, if a function asks."""
+        return (
+            sum(p.size for p in self._probes.values()) if len(self._probes) == len(self._outputs) else np.inf
+        )
+
+    @cached_property
+    def route(self) -> str:
+        system, germs, count = self._system, self._system.inputs.size, self._count
+        if system.random_material:
+            return "samples"
+        values = germs if self._linear else sum(load.operator.shape[1] for load in system.loads)
+        solves = {"samples": self._samples}
+        if count * values <= 2 * _STORED and count < np.inf:
+            solves["outputs"] = count
+        # Superposing many germs over the whole mesh costs more than the substitution that it saves.
+        width = min(count, 3 * system.space.size)
+        cheap = germs * width <= 32 * system.analysis(system.matrix).stored
+        if self._linear and cheap and germs * max(width, system.space.size) <= _STORED:
+            solves["germs"] = germs + 1
+        return min(solves, key=solves.__getitem__)
+
+    @property
+    def batch(self) -> int:
+        system = self._system
+        numbers = system.inputs.size + min(self._count, 4 * system.space.size)
+        if not self._linear or self.route == "samples":
+            numbers += sum(load.operator.shape[1] for load in system.loads)
+        if self.route == "samples":
+            numbers += system.space.size + system.assembler.parameter_count
+        return int(np.clip(_BATCH // numbers, 1 if system.random_material else 32, 4096))
+
+    def __call__(self, germs: Array) -> dict[str, Array]:
+        evaluate: Callable[[Probe], Array]
+        if self.route == "samples":
+            evaluate = partial(_apply, self._system.solve(germs))
+        elif self._linear:
+            evaluate = partial(self._superpose, np.c_[np.ones(len(germs)), germs])
+        else:
+            values = [load.sampler(germs).reshape(len(germs), -1) for load in self._system.loads]
+            evaluate = partial(self._superpose, np.hstack(values))
+        batch = Batch(self._cache, evaluate)
+        return {
+            name: batch.values(output)
+            if isinstance(output, Probe)
+            else _call(name, output, batch, len(germs))
+            for name, output in self._outputs.items()
+        }
+
+    def nonlinearity(self) -> str | None:
+        if self._system.random_material:
+            return "the material is random, and the solution is not linear in it"
+        for load in self._system.loads:
+            if not load.field._linear:
+                return f"the input {load.field!r} is not Gaussian, or not known to be"
+        for name in self._outputs.keys() - self._probes.keys():
+            return f"output {name!r} is a function of the solution, which may not be linear"
+        return None
+
+    def means(self) -> dict[str, Array]:
+        return {name: probe(self._mean_state).reshape(probe.shape) for name, probe in self._probes.items()}
+
+    def responses(self) -> Iterator[dict[str, Array]]:
+        """The change of each output per unit germ, ``(germs, values)``, for a few germs at a time."""
+        if self.route != "samples":
+            yield {name: self._response(probe)[1:] for name, probe in self._probes.items()}
+            return
+        for state in self._unit_responses():
+            yield {name: probe(state) for name, probe in self._probes.items()}
+
+    def cheap_response(self, name: str) -> tuple[Array, Array] | None:
+        """The mean and the response to every germ of a linear output, if they cost little more."""
+        probe = self._probes.get(name)
+        if probe is None or not self._linear or (self.route == "samples" and probe.size > _SMALL):
+            return None
+        response = self._response(probe)
+        return response[0].reshape(probe.shape), response[1:]
+
+    @cached_property
+    def _mean_state(self) -> State:
+        return self._system.solve(np.zeros((1, self._system.inputs.size)))
+
+    @cached_property
+    def _germ_states(self) -> list[State]:
+        return list(self._unit_responses())
+
+    def _unit_responses(self) -> Iterator[State]:
+        size = self._system.inputs.size
+        return (self._system.unit_responses(part) for part in chunks(size, self._system.space.size + size))
+
+    def _response(self, probe: Probe) -> Array:
+        """``(1 + germs, values)``, the mean first; or for loads that are not linear ``(load values, values)``."""
+        if probe not in self._responses:
+            if self.route == "germs":
+                self._responses[probe] = np.vstack(
+                    [probe(state) for state in [self._mean_state, *self._germ_states]]
+                )
+            else:
+                parts = chunks(probe.size, self._system.space.size)
+                self._responses[probe] = np.hstack([self._adjoint(probe, part) for part in parts])
+        return self._responses[probe]
+
+    def _adjoint(self, probe: Probe, part: slice) -> Array:
+        of_residual = None if probe.of_residual is None else probe.of_residual[part]
+        weights = self._system.sensitivities(probe.of_u[part], of_residual)
+        if not self._linear:
+            return np.hstack(weights).T
+        response = np.zeros((part.stop - part.start, 1 + self._system.inputs.size))
+        for load, weight in zip(self._system.loads, weights, strict=True):
+            sampler = load.sampler.linear
+            response[:, 0] += weight @ sampler.mean.ravel()
+            response[:, 1:][:, load.sampler.germs] += sampler.transpose(
+                weight.reshape(-1, *sampler.mean.shape)
+            )
+        return response.T
+
+    def _superpose(self, rows: Array, probe: Probe) -> Array:
+        return rows @ self._response(probe)
+
+
+def _apply(state: State, probe: Probe) -> Array:
+    return probe(state)
+
+
+def _call(name: str, function: Callable[[Solution], Any], batch: Batch, count: int) -> Array:
+    values = [finite(function(Solution(batch, sample)), f"output {name!r}") for sample in range(count)]
+    if len(shapes := {value.shape for value in values}) > 1:
+        raise ValueError(
+            f"output {name!r} must have the same shape in every sample, got {sorted(shapes)[:3]}."
+        )
+    return np.array(values)

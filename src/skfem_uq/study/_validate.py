@@ -1,0 +1,220 @@
+"""Holding computed statistics against exact ones."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtr, chdtrc, ndtri
+
+from .._arrays import AXES, Array, number, positive
+from ._statistic import Statistic
+from ._table import table
+
+#: Beyond so many points only variances are compared, not the covariance of every pair.
+_MOST_PAIRED = 64
+_MOST_ROWS = 18
+
+
+@dataclass(frozen=True, repr=False)
+class Validation:
+    """The verdict of `validate`. Printing it gives the table, and it is true if it `passed`.
+
+    Attributes
+    ----------
+    mesh_error
+        The largest difference between the finite-element and the exact moments, with no sampling in it. It is
+        NaN where the finite-element moments are known only by sampling.
+    sampling_error
+        The largest difference between the sampled and the finite-element moments, or where those are not
+        known the exact ones. It is 0 after propagation.
+    score, score_limit
+        The largest sampling error in standard errors, and the most that chance allows.
+    comparisons
+        The number of statistical tests that `score_limit` allows for.
+    tolerance
+        The most that `mesh_error` may be.
+    """
+
+    mesh_error: float
+    sampling_error: float
+    score: float
+    score_limit: float
+    comparisons: int
+    tolerance: float
+    _rows: str = field(compare=False)
+
+    @property
+    def passed(self) -> bool:
+        return not self.mesh_error > self.tolerance and self.score <= self.score_limit
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        allowed = f"{100 * self.tolerance:.3g}% allowed"
+        if np.isnan(self.mesh_error):
+            mesh = f"not known apart from the sampling error; {allowed} before the score is taken"
+        else:
+            mesh = f"{100 * self.mesh_error:.3g}%, {allowed}"
+        sampling = "none, the moments were propagated"
+        if self.comparisons:
+            sampling = (
+                f"{100 * self.sampling_error:.3g}%, at most {self.score:.1f} standard errors; chance allows "
+                f"{self.score_limit:.1f} in {self.comparisons:,} comparisons"
+            )
+        verdict = "PASSED"
+        if self.mesh_error > self.tolerance:
+            verdict = (
+                "FAILED: more samples will not help. Refine the mesh, or look for a difference in the models."
+            )
+        elif not self.passed:
+            verdict = "FAILED: the samples differ by more than chance explains."
+        return f"{self._rows}\nmesh error:     {mesh}\nsampling error: {sampling}\n{verdict}"
+
+
+@dataclass(frozen=True)
+class _Moments:
+    """Flat means and variances, component by component, and perhaps their covariance matrix."""
+
+    mean: Array
+    variance: Array
+    covariance: Array | None
+
+    @classmethod
+    def of(cls, statistic: Statistic, paired: bool) -> "_Moments":
+        covariance = np.reshape(statistic.covariance, (statistic.mean.size, -1)) if paired else None
+        return cls(np.ravel(statistic.mean), np.ravel(statistic.variance), covariance)
+
+    def distance(self, other: "_Moments", scale: Array) -> float:
+        parts = [(self.mean - other.mean) / scale, (self.variance - other.variance) / scale**2]
+        if self.covariance is not None and other.covariance is not None:
+            parts.append((self.covariance - other.covariance) / np.outer(scale, scale))
+        return float(np.max([np.abs(part).max() for part in parts]))
+
+    def spreads(self, scale: Array) -> Array:
+        """The variance of each scaled value, then of the half sum and half difference of each pair.
+
+        Together they fix the covariance matrix, and the estimate of each has exactly a chi-squared law.
+        """
+        single = self.variance / scale**2
+        if self.covariance is None:
+            return single
+        i, j = np.triu_indices(len(scale), 1)
+        both, cross = (single[i] + single[j]) / 4, self.covariance[i, j] / (2 * scale[i] * scale[j])
+        return np.concatenate([single, both + cross, both - cross])
+
+
+def validate(
+    statistic: Statistic, exact: Any, *, tolerance: float = 0.02, significance: float = 1e-3
+) -> Validation:
+    """Compare the means and covariances of an output with those of an exact problem, at the same points.
+
+    Two questions are kept apart. Do the finite-element moments, free of sampling, match the exact ones within
+    `tolerance`? And do the samples match the finite-element moments as well as chance allows? Errors are
+    relative to the largest exact variance at each point (for means, to its root).
+
+    Parameters
+    ----------
+    statistic
+        A `Displacement` from `monte_carlo` or `propagate_covariance`.
+    exact
+        A problem from `uq.exact`.
+    tolerance
+        The mesh error to accept.
+    significance
+        At most this is the probability that a right model fails by chance, however many values are compared.
+    """
+    tolerance = positive(tolerance, "tolerance")
+    if not 0 < number(significance, "significance") < 1:
+        raise ValueError(f"significance must lie strictly between 0 and 1, got {significance}.")
+    x = _points(statistic, exact)
+    paired = x.shape[1] <= _MOST_PAIRED
+    truth = _exact_moments(exact, x, paired)
+    scale = np.tile(
+        np.sqrt(truth.variance.reshape(-1, x.shape[1]).max(axis=0)), len(truth.mean) // x.shape[1]
+    )
+    found = _Moments.of(statistic, paired)
+    if statistic.count is None:
+        rows = _rows(x, scale, truth, found, None, None)
+        return Validation(found.distance(truth, scale), 0.0, 0.0, 0.0, 0, tolerance, rows)
+    limit = None if statistic._limit is None else _Moments.of(statistic._limit, paired)
+    scores = _scores(found, limit or truth, scale, statistic.count, 0.0 if limit else tolerance)
+    return Validation(
+        limit.distance(truth, scale) if limit else np.nan,
+        found.distance(limit or truth, scale),
+        float(np.abs(scores).max()),
+        float(-ndtri(significance / (2 * len(scores)))),
+        len(scores),
+        tolerance,
+        _rows(x, scale, truth, limit, found, scores[len(scale) :]),
+    )
+
+
+def _points(statistic: Statistic, exact: Any) -> Array:
+    if not isinstance(statistic, Statistic):
+        raise TypeError(
+            f'validate needs the statistic of one output, such as results["u"]; got a {type(statistic).__name__}.'
+        )
+    if not hasattr(exact, "quantity"):
+        raise TypeError(f"validate needs a problem from uq.exact, got {exact!r:.80}.")
+    if statistic.points is None or statistic._quantity != exact.quantity:
+        found = statistic._quantity or "function of the solution"
+        raise ValueError(f"{type(exact).__name__} gives the {exact.quantity}, but this output is a {found}.")
+    if len(statistic.points) != exact.dim:
+        raise ValueError(f"the exact problem is {exact.dim}D, but the output is {len(statistic.points)}D.")
+    return statistic.points.reshape(exact.dim, -1)
+
+
+def _exact_moments(exact: Any, x: Array, paired: bool) -> _Moments:
+    mean, n = exact.mean(x).ravel(), x.shape[1]
+    if not paired:
+        return _Moments(mean, exact.variance(x).ravel(), None)
+    blocks = exact.covariance(x[:, :, None], x[:, None, :]).reshape(len(mean) // n, -1, n, n)
+    covariance = blocks.transpose(0, 2, 1, 3).reshape(len(mean), -1)
+    return _Moments(mean, np.diag(covariance), covariance)
+
+
+def _scores(found: _Moments, expected: _Moments, scale: Array, count: int, allowance: float) -> Array:
+    """Standard normal scores of the means, then of the spreads, after `allowance` is forgiven."""
+    rounding = 1e-10
+
+    def excess(difference: Array) -> Array:
+        return difference - np.clip(difference, -allowance - rounding, allowance + rounding)
+
+    spreads = expected.spreads(scale).clip(rounding)
+    means = excess((found.mean - expected.mean) / scale) * np.sqrt(count / spreads[: len(scale)])
+    squares = (count - 1) * (1 + excess(found.spreads(scale) - spreads) / spreads).clip(0)
+    below, above = chdtr(count - 1, squares), chdtrc(count - 1, squares)
+    return np.r_[means, np.sign(above - below) * ndtri(np.minimum(below, above).clip(1e-300))]
+
+
+def _rows(
+    x: Array,
+    scale: Array,
+    truth: _Moments,
+    discrete: _Moments | None,
+    sampled: _Moments | None,
+    scores: Array | None,
+) -> str:
+    """The variances, as a table; of many, those furthest from the exact ones."""
+    n, closest = x.shape[1], discrete or sampled
+    assert closest is not None
+    errors = (closest.variance - truth.variance) / scale**2
+    shown = sorted(np.argsort(-np.abs(errors))[:_MOST_ROWS], key=lambda i: (i % n, i // n))
+    columns = {
+        "point": ["(" + ", ".join(f"{c:.4g}" for c in np.round(x[:, i % n], 14) + 0) + ")" for i in shown],
+        "variance of": [f"u_{AXES[i // n]}" for i in shown],
+        "exact": [f"{truth.variance[i]:#.5g}" for i in shown],
+    }
+    if discrete is not None:
+        columns["finite elements"] = [f"{discrete.variance[i]:#.5g}" for i in shown]
+        columns["mesh error"] = [f"{errors[i]:+.3%}" for i in shown]
+    if sampled is not None and scores is not None:
+        columns["sampled"] = [f"{sampled.variance[i]:#.5g}" for i in shown]
+        columns["standard errors"] = [f"{scores[i]:+.1f}" for i in shown]
+    text = table([list(columns), *zip(*columns.values(), strict=True)], left=2)
+    return (
+        text
+        if len(shown) == len(errors)
+        else f"{text}\n(the {len(shown)} worst of {len(errors):,} variances)"
+    )
