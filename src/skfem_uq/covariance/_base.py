@@ -101,8 +101,7 @@ class Covariance(ABC):
     def _lengths(self, dim: int) -> Array:
         if isinstance(self.length, tuple) and len(self.length) != dim:
             raise ValueError(
-                f"{self!r} has {len(self.length)} lengths but is used in {dim} dimensions. "
-                f"Give one length, or {dim}."
+                f"{self!r} has {len(self.length)} lengths but is used in {dim} dimensions. Give one length, or {dim}."
             )
         return np.broadcast_to(self.length, dim)
 

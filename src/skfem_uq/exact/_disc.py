@@ -47,9 +47,7 @@ class DiscProblem(ExactProblem):
         for group in by_octave(np.minimum(needed, len(self._spectrum))):
             spectrum = self._spectrum[: int(min(needed[group].max(), len(self._spectrum)))]
             m = np.arange(len(spectrum))
-            result[..., group] = self._summed(
-                m[None], np.where(m, 2, 1) * spectrum, x1[:, group], x2[:, group]
-            )
+            result[..., group] = self._summed(m[None], np.where(m, 2, 1) * spectrum, x1[:, group], x2[:, group])
         return result
 
     def _boundary_covariance(self, x1: Array, x2: Array) -> Array:

@@ -46,9 +46,7 @@ class HalfSpaceProblem(ExactProblem):
         highest = highest_wavenumber(self._model, self.dim - 1, 1e-18)
         size = int(np.prod(self.shape))
         result = np.empty((size, size, len(sums)))
-        for group in by_octave(
-            np.maximum(sums, 1 / highest), np.maximum(lags, np.maximum(sums, 1 / highest))
-        ):
+        for group in by_octave(np.maximum(sums, 1 / highest), np.maximum(lags, np.maximum(sums, 1 / highest))):
             cutoff = min(highest, 45 / sums[group].min())
             result[..., group] = self._integrated(x1[:, group], x2[:, group], cutoff, lags[group].max())
         return result

@@ -41,9 +41,7 @@ class LameDisc(DiscProblem):
 
     shape, quantity = (2,), "displacement"
 
-    def __init__(
-        self, *, radius: float, material: Isotropic, plane: str | None = None, displacement: Field
-    ) -> None:
+    def __init__(self, *, radius: float, material: Isotropic, plane: str | None = None, displacement: Field) -> None:
         self._beta = coupling(material, plane, 2)
         super().__init__(radius, displacement, "displacement")
         self.material, self.plane, self.displacement = material, plane, displacement

@@ -42,9 +42,7 @@ class LameHalfSpace(HalfSpaceProblem):
 
     quantity = "displacement"
 
-    def __init__(
-        self, *, dim: int, material: Isotropic, plane: str | None = None, displacement: Field
-    ) -> None:
+    def __init__(self, *, dim: int, material: Isotropic, plane: str | None = None, displacement: Field) -> None:
         if dim not in (2, 3):
             raise ValueError(f"dim must be 2 or 3, got {dim!r}.")
         self.shape, self._beta = (int(dim),), coupling(material, plane, dim)

@@ -134,9 +134,7 @@ class ExactProblem(ABC):
         total = np.zeros((x1.shape[1], size * size))
         for band in chunks(len(variances), 1, 2**16):
             terms = self._terms(k[:, band])
-            products = [
-                variances[band, None, None] * a.matrices @ b.matrices.conj().mT for a in terms for b in terms
-            ]
+            products = [variances[band, None, None] * a.matrices @ b.matrices.conj().mT for a in terms for b in terms]
             for part in chunks(x1.shape[1], band.stop - band.start, 2**19):
                 left = [term.functions(x1[:, part]) for term in terms]
                 right = [term.functions(x2[:, part]).conj() for term in terms]

@@ -22,9 +22,7 @@ class ExactSolution(Field):
 
     def _demand(self, support: Support) -> Support:
         if len(support.lower) != self._problem.dim:
-            raise ValueError(
-                f"the exact problem is {self._problem.dim}D, but the domain is {len(support.lower)}D."
-            )
+            raise ValueError(f"the exact problem is {self._problem.dim}D, but the domain is {len(support.lower)}D.")
         return self._problem._boundary_support(support)
 
     def _expand(self, source: Expansion) -> Expansion:
@@ -68,17 +66,13 @@ class SolutionSeries(Expansion):
         def apply(germs: Array) -> Array:
             coefficients, values = data.coefficients(germs), np.zeros((len(germs) * size, n))
             for matrices, to_points in terms:
-                values += to_points.apply(
-                    np.einsum("jab,sbj->saj", matrices, coefficients).reshape(len(values), -1)
-                )
+                values += to_points.apply(np.einsum("jab,sbj->saj", matrices, coefficients).reshape(len(values), -1))
             return values.reshape(len(germs), *self.shape, n)
 
         def transpose(values: Array) -> Array:
             rows = values.reshape(-1, n)
             parts = (
-                np.einsum(
-                    "jab,saj->sbj", matrices.conj(), to_points.transpose(rows).reshape(len(values), size, -1)
-                )
+                np.einsum("jab,saj->sbj", matrices.conj(), to_points.transpose(rows).reshape(len(values), size, -1))
                 for matrices, to_points in terms
             )
             return data.transposed_coefficients(np.sum(list(parts), axis=0))

@@ -14,9 +14,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A stream to a file beside `path`, which takes its place once all of it is on disk."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
-        raise FileNotFoundError(
-            f"cannot write {os.fspath(path)!r}: its folder does not exist. Create it first."
-        )
+        raise FileNotFoundError(f"cannot write {os.fspath(path)!r}: its folder does not exist. Create it first.")
     partial = target.with_name(f".{target.name[:64]}.{secrets.token_hex(4)}.part")
     try:
         with partial.open("xb") as stream:

@@ -22,9 +22,7 @@ def to_grid(mesh: skfem.Mesh, nodal: Mapping[str, Array], other: Mapping[str, Ar
     kind, order = geometry.kind, geometry.order
     centres = Sites(np.arange(mesh.nelements), mesh.refdom.p.mean(axis=1)[:, None, None])
     mirrored = determinant(geometry.jacobians(centres)) < 0
-    cells = np.take_along_axis(
-        geometry.cell_nodes, np.where(mirrored, kind.to_vtk(order, True), kind.to_vtk(order)), 1
-    )
+    cells = np.take_along_axis(geometry.cell_nodes, np.where(mirrored, kind.to_vtk(order, True), kind.to_vtk(order)), 1)
     sized = np.c_[np.full(len(cells), cells.shape[1]), cells].ravel()
     types = np.full(len(cells), kind.vtk_types[order - 1], np.uint8)
     grid = pyvista.UnstructuredGrid(sized, types, _columns(mesh.p, kind.dim))
@@ -43,7 +41,8 @@ def write_grid(grid: Any, path: str | os.PathLike[str]) -> None:
             f"the file name must end in .vtu, got {os.fspath(path)!r}. For other formats use to_pyvista().save."
         )
     # VTK writes names into its XML as they are, so it gets stand-ins, which are then replaced by quoted names.
-    grid, names = grid.copy(), {}
+    grid = grid.copy()
+    names: dict[str, str] = {}
     for data in (grid.GetPointData(), grid.GetFieldData()):
         for array in map(data.GetAbstractArray, range(data.GetNumberOfArrays())):
             names[stand_in := f"array {len(names)}"] = array.GetName()

@@ -23,9 +23,7 @@ class Assembler:
 
     def __init__(self, space: Space, regions: Sequence[tuple[Quadrature, LocalLaw]], repeated: bool) -> None:
         self._space, self._regions = space, regions
-        self._dofs = np.concatenate([space.cell_dofs[rule.sites.cells] for rule, _ in regions]).astype(
-            np.int32
-        )
+        self._dofs = np.concatenate([space.cell_dofs[rule.sites.cells] for rule, _ in regions]).astype(np.int32)
         numbers = self._dofs.size * space.strains * regions[0][0].sites.each
         self._repeated, self._store = repeated, repeated and numbers <= _STORED
         #: The numbers that describe the materials of one draw.
@@ -52,14 +50,10 @@ class Assembler:
         (rule, law), strains = self._regions[region], self._space.strains
         cells, each = rule.weights.shape
         tangent, shear = law.tangent(parameters)
-        tangent = np.broadcast_to(tangent, (cells * each, strains, strains)).reshape(
-            cells, each, strains, strains
-        )
+        tangent = np.broadcast_to(tangent, (cells * each, strains, strains)).reshape(cells, each, strains, strains)
         for part in chunks(cells, each * strains * out.shape[1], 2**17):
             if (blocks := self._blocks.get((region, part.start))) is None:
-                blocks = (
-                    self._space.strain_blocks(rule.sites[part]) * np.sqrt(rule.weights[part])[..., None, None]
-                )
+                blocks = self._space.strain_blocks(rule.sites[part]) * np.sqrt(rule.weights[part])[..., None, None]
                 if self._store:
                     self._blocks[region, part.start] = blocks
             stacked = (len(blocks), each * strains, -1)

@@ -8,6 +8,7 @@ import os
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -57,18 +58,14 @@ class Analysis:
         stops = np.r_[starts[1:], len(keys)][: len(starts)]
         owner = np.repeat(np.arange(len(starts)), stops - starts)
         lower = np.flatnonzero((rows >= columns) & (columns >= 0))
-        lower = lower[
-            np.argsort(owner[columns[lower]].astype(np.min_scalar_type(len(starts))), kind="stable")
-        ]
+        lower = lower[np.argsort(owner[columns[lower]].astype(np.min_scalar_type(len(starts))), kind="stable")]
         bounds = np.searchsorted(owner[columns[lower]], np.arange(len(starts) + 1))
         self.fronts: list[_Front] = []
         children: list[list[int]] = [[] for _ in starts]
         local = np.empty(len(keys), np.intp)
         for index, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
             entries = lower[bounds[index] : bounds[index + 1]]
-            touched = np.sort(
-                np.concatenate([rows[entries], *(self.fronts[c].border for c in children[index])])
-            )
+            touched = np.sort(np.concatenate([rows[entries], *(self.fronts[c].border for c in children[index])]))
             touched = touched[np.searchsorted(touched, stop) :]
             border = touched[np.diff(touched, prepend=-1) > 0]
             size = stop - start + len(border)
@@ -143,9 +140,7 @@ def _add(flat: Array, size: int, places: Array, update: Array) -> None:
         return
     dense = flat.reshape(size, size).T
     cuts = [0, *(np.flatnonzero(np.diff(places) > 1) + 1).tolist(), len(places)]
-    runs = [
-        (slice(a, b), slice(places[a], places[a] + b - a)) for a, b in zip(cuts[:-1], cuts[1:], strict=True)
-    ]
+    runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(cuts)]
     for index, (source, target) in enumerate(runs):
         if 24 * len(runs) > len(places):  # too many short runs for a block of each pair
             dense[places[source.start :], target] += update[source.start :, source]
@@ -160,9 +155,7 @@ def _blas() -> ThreadpoolController:
 
 
 def _check_memory(needed: int, unknowns: int) -> None:
-    if hasattr(os, "sysconf") and needed > (
-        total := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    ):
+    if hasattr(os, "sysconf") and needed > (total := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")):
         raise MemoryError(
             f"factorising {unknowns:,} unknowns needs about {needed / 1e9:.0f} GB, and this machine has "
             f"{total / 1e9:.0f} GB. Use a coarser mesh or degree=1."

@@ -93,9 +93,7 @@ def label(condition: Condition) -> str:
 def axes_of(condition: Condition, dim: int) -> list[int]:
     given: Any = range(dim) if condition.components is None else condition.components
     axes = list(given) if np.ndim(given) else [given]
-    valid = all(
-        isinstance(axis, Integral) and not isinstance(axis, bool) and axis in range(dim) for axis in axes
-    )
+    valid = all(isinstance(axis, Integral) and not isinstance(axis, bool) and axis in range(dim) for axis in axes)
     if not axes or not valid or len(set(axes)) < len(axes):
         raise ValueError(
             f"the components of {label(condition)} must be distinct axes among {list(range(dim))}, "
@@ -109,9 +107,7 @@ def fields_of(condition: Condition, dim: int) -> list[tuple[list[int], Field]]:
     axes = axes_of(condition, dim)
     value = condition.force if isinstance(condition, Rigid) else condition.value
     name = f"the {'force' if isinstance(condition, Rigid) else 'value'} of {label(condition)}"
-    if isinstance(value, list | tuple) and any(
-        isinstance(entry, Field) or callable(entry) for entry in value
-    ):
+    if isinstance(value, list | tuple) and any(isinstance(entry, Field) or callable(entry) for entry in value):
         if len(value) != len(axes):
             raise ValueError(f"{name} needs {len(axes)} entries, one per component; got {len(value)}.")
         return [([axis], _field(entry, 1, name)) for axis, entry in zip(axes, value, strict=True)]

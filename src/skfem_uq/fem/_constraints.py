@@ -68,9 +68,7 @@ class Constraints:
         """Look for rigid motions of the pieces of the mesh that satisfy every constraint."""
         space, mesh, dim = self._space, self._space.mesh, self._space.dim
         inner = mesh.f2t[:, mesh.f2t[1] >= 0]
-        count, piece_of = connected_components(
-            coo_array((np.ones(inner.shape[1]), inner), (mesh.nelements,) * 2)
-        )
+        count, piece_of = connected_components(coo_array((np.ones(inner.shape[1]), inner), (mesh.nelements,) * 2))
         nodes, pieces = np.divmod(np.unique(space.geometry.cell_nodes * count + piece_of[:, None]), count)
         motions = _rigid_motions(space.nodes[:, nodes], pieces, count)
         dofs = space.dofs(nodes, range(dim)).ravel()

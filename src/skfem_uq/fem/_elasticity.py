@@ -77,20 +77,14 @@ class Elasticity:
             locks = any(would_lock(m, plane, _some_centres(mesh, cells)) for m, cells in self._regions)
             formulation = "mixed" if locks else "displacement"
         self.formulation = formulation
-        self._space = space = Space(
-            mesh, self.degree, [cells for _, cells in self._regions], formulation == "mixed"
-        )
+        self._space = space = Space(mesh, self.degree, [cells for _, cells in self._regions], formulation == "mixed")
         placed = [item for condition in self.conditions for item in self._place(condition)]
         constraints = Constraints(space, placed)
         self._inputs = Inputs(self._uses(placed))
-        loads = [
-            make_load(space, constraints, self._inputs, item, index) for index, item in enumerate(placed)
-        ]
+        loads = [make_load(space, constraints, self._inputs, item, index) for index, item in enumerate(placed)]
         random = any(not isinstance(field, Fixed) for m, _ in self._regions for field in m._fields)
         rules = [space.geometry.cell_quadrature(cells) for _, cells in self._regions]
-        assembler = Assembler(
-            space, [(rule, self._law(i, rule.points)) for i, rule in enumerate(rules)], random
-        )
+        assembler = Assembler(space, [(rule, self._law(i, rule.points)) for i, rule in enumerate(rules)], random)
         self._system = System(space, constraints, assembler, loads, self._inputs, random)
         self._probes = Probes(space, placed, self._law, None if random else np.zeros((1, self._inputs.size)))
 
@@ -119,9 +113,7 @@ class Elasticity:
             cells = np.unique(np.concatenate(groups)) if groups else np.arange(self.mesh.nelements)
             selection = Selection(cells[:0], cells[:0])
         else:
-            selection = select(
-                self._space.geometry, condition.where, lone_nodes=isinstance(condition, Dirichlet)
-            )
+            selection = select(self._space.geometry, condition.where, lone_nodes=isinstance(condition, Dirichlet))
         for axes, field in fields_of(condition, self._space.dim):
             yield Placed(condition, field, axes, selection, cells)
 

@@ -55,9 +55,7 @@ class Evaluator:
     @cached_property
     def _count(self) -> float:
         """The number of values asked for: unknown, and so infinite, if a function asks."""
-        return (
-            sum(p.size for p in self._probes.values()) if len(self._probes) == len(self._outputs) else np.inf
-        )
+        return sum(p.size for p in self._probes.values()) if len(self._probes) == len(self._outputs) else np.inf
 
     @cached_property
     def route(self) -> str:
@@ -83,7 +81,9 @@ class Evaluator:
             numbers += sum(load.operator.shape[1] for load in system.loads)
         if self.route == "samples":
             numbers += system.space.size + system.assembler.parameter_count
-        return int(np.clip(_BATCH // numbers, 1 if system.random_material else 32, 4096))
+        # A product with few rows would spend its time reading the responses or the factor.
+        least = 1 if system.random_material else np.clip(8 * _BATCH // numbers, 8, 128)
+        return int(np.clip(_BATCH // numbers, least, 4096))
 
     def __call__(self, germs: Array) -> dict[str, Array]:
         evaluate: Callable[[Probe], Array]
@@ -96,9 +96,7 @@ class Evaluator:
             evaluate = partial(self._superpose, np.hstack(values))
         batch = Batch(self._cache, evaluate)
         return {
-            name: batch.values(output)
-            if isinstance(output, Probe)
-            else _call(name, output, batch, len(germs))
+            name: batch.values(output) if isinstance(output, Probe) else _call(name, output, batch, len(germs))
             for name, output in self._outputs.items()
         }
 
@@ -147,9 +145,7 @@ class Evaluator:
         """``(1 + germs, values)``, the mean first; or for loads that are not linear ``(load values, values)``."""
         if probe not in self._responses:
             if self.route == "germs":
-                self._responses[probe] = np.vstack(
-                    [probe(state) for state in [self._mean_state, *self._germ_states]]
-                )
+                self._responses[probe] = np.vstack([probe(state) for state in [self._mean_state, *self._germ_states]])
             else:
                 parts = chunks(probe.size, self._system.space.size)
                 self._responses[probe] = np.hstack([self._adjoint(probe, part) for part in parts])
@@ -164,9 +160,7 @@ class Evaluator:
         for load, weight in zip(self._system.loads, weights, strict=True):
             sampler = load.sampler.linear
             response[:, 0] += weight @ sampler.mean.ravel()
-            response[:, 1:][:, load.sampler.germs] += sampler.transpose(
-                weight.reshape(-1, *sampler.mean.shape)
-            )
+            response[:, 1:][:, load.sampler.germs] += sampler.transpose(weight.reshape(-1, *sampler.mean.shape))
         return response.T
 
     def _superpose(self, rows: Array, probe: Probe) -> Array:
@@ -180,7 +174,5 @@ def _apply(state: State, probe: Probe) -> Array:
 def _call(name: str, function: Callable[[Solution], Any], batch: Batch, count: int) -> Array:
     values = [finite(function(Solution(batch, sample)), f"output {name!r}") for sample in range(count)]
     if len(shapes := {value.shape for value in values}) > 1:
-        raise ValueError(
-            f"output {name!r} must have the same shape in every sample, got {sorted(shapes)[:3]}."
-        )
+        raise ValueError(f"output {name!r} must have the same shape in every sample, got {sorted(shapes)[:3]}.")
     return np.array(values)

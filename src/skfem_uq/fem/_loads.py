@@ -35,9 +35,7 @@ class Load:
 def make_load(space: Space, constraints: Constraints, inputs: Inputs, item: Placed, index: int) -> Load:
     nodes, count = item.selection.nodes, space.nodes.shape[1]
     noisy = not item.field._pointwise
-    if noisy and (
-        isinstance(item.condition, Rigid) or (item.cells is None and not len(item.selection.facets))
-    ):
+    if noisy and (isinstance(item.condition, Rigid) or (item.cells is None and not len(item.selection.facets))):
         raise TypeError(f"{label(item.condition)} needs a value at a point, and white noise has none.")
     at_nodes = csr_array((np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)), shape=(len(nodes), count))
 
@@ -49,9 +47,7 @@ def make_load(space: Space, constraints: Constraints, inputs: Inputs, item: Plac
         if not noisy:
             return load("prescribed", space.nodes[:, nodes], place)
         rule = space.geometry.facet_quadrature(item.selection.facets)
-        return load(
-            "prescribed", rule.points, aslinearoperator(place) @ _projection(space, rule, nodes, item.axes)
-        )
+        return load("prescribed", rule.points, aslinearoperator(place) @ _projection(space, rule, nodes, item.axes))
     if item.cells is not None:
         rule = space.geometry.cell_quadrature(item.cells)
     else:

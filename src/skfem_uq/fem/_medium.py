@@ -24,9 +24,7 @@ def regions(mesh: skfem.Mesh, material: Any) -> list[tuple[Material, Array]]:
     counts = np.bincount(np.concatenate([np.empty(0, np.intp), *cells.values()]), minlength=mesh.nelements)
     if (counts > 1).any():
         names = [name for name, members in cells.items() if counts.argmax() in members]
-        raise ValueError(
-            f"the regions {names} overlap, so some cells have two materials. Give one to each cell."
-        )
+        raise ValueError(f"the regions {names} overlap, so some cells have two materials. Give one to each cell.")
     if bare := np.count_nonzero(counts == 0):
         names = [name for name, members in (mesh.subdomains or {}).items() if (counts[members] == 0).any()]
         place = f"they lie in the regions {names}" if names else "they lie in no named region"

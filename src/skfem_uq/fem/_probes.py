@@ -42,9 +42,7 @@ class _RandomStress:
             len(state.germs), self.gather.shape[1] // 6, -1
         )
         draws = zip(self.law.parameters(state.germs), strains, strict=True)
-        return np.array(
-            [self.gather @ np.einsum("pij,pj->pi", self.law.stress(p), e).ravel() for p, e in draws]
-        )
+        return np.array([self.gather @ np.einsum("pij,pj->pi", self.law.stress(p), e).ravel() for p, e in draws])
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +107,8 @@ class Probes:
         dim, (x, layout) = self.space.dim, self._points(at)
         rows = BASIS[:dim, :dim] if combinations is None else combinations
         patches = self._patches(at)
-        of_u, random = self._stresses(
-            patches, [_gather(patch.weights, rows.reshape(-1, 6)) for patch in patches]
-        )
-        return Probe(
-            "stress", (*rows.shape[:-1], *layout), frozen(x.reshape(-1, *layout)), of_u, random=random
-        )
+        of_u, random = self._stresses(patches, [_gather(patch.weights, rows.reshape(-1, 6)) for patch in patches])
+        return Probe("stress", (*rows.shape[:-1], *layout), frozen(x.reshape(-1, *layout)), of_u, random=random)
 
     def reaction(self, where: Where) -> Probe:
         """The residuals of the supported nodes of `where`.
@@ -125,9 +119,7 @@ class Probes:
         space = self.space
         chosen = select(space.geometry, where, lone_nodes=True)
         shares, corrections = zip(*(self._share(chosen, axis) for axis in range(space.dim)), strict=True)
-        of_residual = vstack(
-            [space.by_component(csr_array(s[None]), [a]) for a, s in enumerate(shares)], format="csr"
-        )
+        of_residual = vstack([space.by_component(csr_array(s[None]), [a]) for a, s in enumerate(shares)], format="csr")
         if not of_residual.nnz:
             raise ValueError(
                 f"Reaction needs a support, but no Dirichlet or Rigid condition acts on {describe(where)}."
@@ -145,18 +137,14 @@ class Probes:
                 weights[axis, rows] = rule.weights[rows] * (inside[:, None] - blend)
         traction = np.einsum("icq,cqj,ijm->icqm", weights, rule.normals, BASIS[: space.dim, : space.dim])
         patches = self._at_sites(rule.sites)
-        gathers = [
-            csr_array(traction.reshape(space.dim, -1)) @ kron(p.weights, eye_array(6)) for p in patches
-        ]
+        gathers = [csr_array(traction.reshape(space.dim, -1)) @ kron(p.weights, eye_array(6)) for p in patches]
         of_u, random = self._stresses(patches, gathers)
         return Probe("reaction", (space.dim,), None, of_u, of_residual, random)
 
     def _share(self, chosen: Selection, axis: int) -> tuple[Array, tuple[Array, Array]]:
         """Each node's share in a reaction; and the supported facets at shared nodes, with which are chosen."""
         geometry, count = self.space.geometry, self.space.nodes.shape[1]
-        supports = [
-            p.selection for p in self._placed if isinstance(p.condition, Dirichlet | Rigid) and axis in p.axes
-        ]
+        supports = [p.selection for p in self._placed if isinstance(p.condition, Dirichlet | Rigid) and axis in p.axes]
         facets = np.unique(np.concatenate([np.empty(0, np.intp), *(support.facets for support in supports)]))
         share = np.zeros(count)
         for support in supports:
@@ -166,9 +154,7 @@ class Probes:
             return share, (facets[:0], facets[:0])
         nodes, inside = geometry.facet_nodes(facets), np.isin(facets, chosen.facets)
         areas = geometry.facet_quadrature(facets).weights.sum(axis=1)
-        own, total = (
-            np.bincount(nodes.ravel(), np.repeat(a, nodes.shape[1]), count) for a in (areas * inside, areas)
-        )
+        own, total = (np.bincount(nodes.ravel(), np.repeat(a, nodes.shape[1]), count) for a in (areas * inside, areas))
         share = np.divide(own, total, out=share, where=total > 0)
         shared = (share[nodes] != inside[:, None]).any(axis=1) & (geometry.mesh.f2t[1, facets] < 0)
         return share, (facets[shared], inside[shared])
@@ -176,7 +162,7 @@ class Probes:
     def _points(self, at: Array | None) -> tuple[Array, Shape]:
         x, layout = flat_points(self.space.nodes if at is None else at, self.space.dim)
         if not x.size:
-            raise ValueError(f"an output needs at least one point, got shape {np.shape(at)}.")
+            raise ValueError(f"an output needs at least one point, got shape {(len(x), *layout)}.")
         return x, layout
 
     def _patches(self, at: Array | None) -> list[_Patch]:
@@ -188,9 +174,7 @@ class Probes:
         for region in np.unique(regions):
             own = sites[regions == region]
             weights = identity[:, np.repeat(regions == region, sites.each)]
-            patches.append(
-                _Patch(region, self.space.geometry.points(own), self.space.strain_operator(own), weights)
-            )
+            patches.append(_Patch(region, self.space.geometry.points(own), self.space.strain_operator(own), weights))
         return patches
 
     @cached_property
@@ -202,35 +186,25 @@ class Probes:
         reference = (centre + (1 - 1e-12) * (geometry.element.doflocs - centre)).T[:, None]
         for region in range(space.region_of.max() + 1):
             cells = np.flatnonzero(space.region_of == region)
-            nodes, local, counts = np.unique(
-                geometry.cell_nodes[cells], return_inverse=True, return_counts=True
-            )
+            nodes, local, counts = np.unique(geometry.cell_nodes[cells], return_inverse=True, return_counts=True)
             local, sums = local.reshape(len(cells), -1), csr_array((len(nodes) * space.strains, space.size))
             for part in chunks(len(cells), local.shape[1] * space.strains * space.cell_dofs.shape[1], 2**23):
                 rows = (space.strains * local[part, :, None] + np.arange(space.strains)).ravel()
-                add = csr_array(
-                    (np.ones(len(rows)), (rows, np.arange(len(rows)))), (sums.shape[0], len(rows))
-                )
+                add = csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (sums.shape[0], len(rows)))
                 sums = sums + add @ space.strain_operator(Sites(cells[part], reference))
             mean = diags_array(np.repeat(1 / counts, space.strains)) @ sums
-            weights = csr_array(
-                (counts / meeting[nodes], (nodes, np.arange(len(nodes)))), (len(meeting), len(nodes))
-            )
+            weights = csr_array((counts / meeting[nodes], (nodes, np.arange(len(nodes)))), (len(meeting), len(nodes)))
             patches.append(_Patch(region, space.nodes[:, nodes], mean, weights))
         return patches
 
-    def _stresses(
-        self, patches: list[_Patch], gathers: list[csr_array]
-    ) -> tuple[csr_array, list[_RandomStress]]:
+    def _stresses(self, patches: list[_Patch], gathers: list[csr_array]) -> tuple[csr_array, list[_RandomStress]]:
         of_u, random = csr_array((gathers[0].shape[0], self.space.size)), []
         for patch, gather in zip(patches, gathers, strict=True):
             law, n = self._law(patch.region, patch.x), patch.x.shape[1]
             if self._fixed_germs is None:
                 random.append(_RandomStress(law, patch.strain, gather))
                 continue
-            blocks = np.broadcast_to(
-                law.stress(law.parameters(self._fixed_germs)[0]), (n, 6, self.space.strains)
-            )
+            blocks = np.broadcast_to(law.stress(law.parameters(self._fixed_germs)[0]), (n, 6, self.space.strains))
             of_u = of_u + gather @ bsr_array((blocks, np.arange(n), np.arange(n + 1))).tocsr() @ patch.strain
         return of_u, random
 

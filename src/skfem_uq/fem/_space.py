@@ -45,9 +45,7 @@ class Space:
 
     @cached_property
     def basis(self) -> skfem.CellBasis:
-        return skfem.Basis(
-            self.mesh, skfem.ElementVector(self.geometry.element), intorder=2 * self.geometry.order + 1
-        )
+        return skfem.Basis(self.mesh, skfem.ElementVector(self.geometry.element), intorder=2 * self.geometry.order + 1)
 
     def dofs(self, nodes: Array, components: Sequence[int]) -> Array:
         """``(*nodes, components)``."""
@@ -78,9 +76,7 @@ class Space:
     def strain_operator(self, sites: Sites) -> csr_array:
         """The same as a matrix ``(sites * strains, dofs)``."""
         blocks = self.strain_blocks(sites)
-        return by_cell(
-            blocks.reshape(len(blocks), -1, blocks.shape[-1]), self.cell_dofs[sites.cells], self.size
-        )
+        return by_cell(blocks.reshape(len(blocks), -1, blocks.shape[-1]), self.cell_dofs[sites.cells], self.size)
 
 
 def by_cell(values: Array, columns: Array, width: int) -> csr_array:
@@ -90,8 +86,6 @@ def by_cell(values: Array, columns: Array, width: int) -> csr_array:
         np.broadcast_to(values, shape).flatten(),
         np.broadcast_to(columns[:, None], shape).flatten(),
     )
-    matrix = csr_array(
-        (data, indices, np.arange(0, data.size + 1, shape[2])), shape=(shape[0] * shape[1], width)
-    )
+    matrix = csr_array((data, indices, np.arange(0, data.size + 1, shape[2])), shape=(shape[0] * shape[1], width))
     matrix.eliminate_zeros()
     return matrix

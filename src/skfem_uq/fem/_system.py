@@ -54,9 +54,7 @@ class System:
     def analysis(self, matrix: csr_array) -> Analysis:
         if self._analysis is None:
             geometry, unknown = self.space.geometry, self.constraints.unknown
-            keys = dissect(
-                np.mean(geometry.bounds, axis=0), geometry.cell_nodes, unknown[self.space.cell_dofs]
-            )
+            keys = dissect(np.mean(geometry.bounds, axis=0), geometry.cell_nodes, unknown[self.space.cell_dofs])
             rows = np.repeat(unknown, np.diff(matrix.indptr))
             self._analysis = Analysis(rows, unknown[matrix.indices], keys, self.constraints.is_pressure)
         return self._analysis
@@ -78,10 +76,7 @@ class System:
         """What each of some germs adds to the solution, if it is linear in them."""
         germs = np.eye(part.stop - part.start, self.inputs.size, part.start)
         own = (germs[:, load.sampler.germs] for load in self.loads)
-        values = [
-            load.sampler.linear.apply(xi) if xi.any() else None
-            for load, xi in zip(self.loads, own, strict=True)
-        ]
+        values = [load.sampler.linear.apply(xi) if xi.any() else None for load, xi in zip(self.loads, own, strict=True)]
         return self._state(germs, self._vectors(values, len(germs)))
 
     def sensitivities(self, of_u: csr_array, of_residual: csr_array | None) -> list[Array]:

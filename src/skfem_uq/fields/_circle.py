@@ -32,9 +32,7 @@ def circle_spectrum(covariance: Covariance, radius: float) -> Array:
     return frozen(np.maximum(spectrum[: above[-1] + 1], 0))
 
 
-def circle_waves(
-    model: Covariance | float, support: Support, modes: int | None, energy: float | None
-) -> Waves:
+def circle_waves(model: Covariance | float, support: Support, modes: int | None, energy: float | None) -> Waves:
     """Harmonics by falling eigenvalue, for a covariance or for white noise of the given intensity."""
     assert support.circle is not None
     radius = support.circle.radius

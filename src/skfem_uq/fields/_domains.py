@@ -105,9 +105,7 @@ class Support:
         circle = first.circle if same_circle(self.circle, other.circle) else None
         flat = max(abs(lower[-1]), abs(upper[-1])) <= 1e-9 * (upper - lower).max()
         if continued and not (circle if first.circle else flat):
-            place = (
-                f"the circle of radius {first.circle.radius:g}" if first.circle else "the plane of depth 0"
-            )
+            place = f"the circle of radius {first.circle.radius:g}" if first.circle else "the plane of depth 0"
             raise ValueError(
                 f"a field that drives an exact solution lives on {place} about the origin, but it is also "
                 "used elsewhere. Check the mesh against the exact problem, or use field.independent() there."
@@ -115,15 +113,11 @@ class Support:
         ends = [depth for s in continued for depth in s.depths or ()]
         depths = ((min(ends) if len(continued) == 2 else 0.0), max(ends)) if ends else None
         spacing = min(self.spacing, other.spacing)
-        return Support(
-            lower, upper, max(self.dim, other.dim), circle, spacing, self.rules + other.rules, depths
-        )
+        return Support(lower, upper, max(self.dim, other.dim), circle, spacing, self.rules + other.rules, depths)
 
     def quadrature(self) -> tuple[Array, Array]:
         """Points and weights of the whole set; what two rules share counts once."""
-        x, weights = (
-            np.concatenate(part, axis=-1) for part in zip(*(rule() for rule in self.rules), strict=True)
-        )
+        x, weights = (np.concatenate(part, axis=-1) for part in zip(*(rule() for rule in self.rules), strict=True))
         first = np.sort(np.unique(x, axis=1, return_index=True)[1])
         return x[:, first], weights[first]
 

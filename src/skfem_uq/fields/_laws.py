@@ -97,9 +97,7 @@ class WhiteNoise(Field):
     def _discretize(self, support: Support, method: Method | None) -> Expansion:
         if method is None and support.depths is None and support.rules:
             return MeshNoise(self, self.intensity, support)
-        return WaveSum(
-            self, Fixed(0.0, self.shape, "the mean"), choose_waves(self.intensity, support, method)
-        )
+        return WaveSum(self, Fixed(0.0, self.shape, "the mean"), choose_waves(self.intensity, support, method))
 
     def __repr__(self) -> str:
         return f"WhiteNoise(intensity={self.intensity:g}, shape={self.shape})"
@@ -139,7 +137,6 @@ def _check_positive(mean: Array) -> Array:
 def _checked(covariance: Covariance) -> Covariance:
     if not isinstance(covariance, Covariance):
         raise TypeError(
-            f"the covariance must be a model such as uq.covariance.Exponential(length=1.0), "
-            f"got {covariance!r:.80}."
+            f"the covariance must be a model such as uq.covariance.Exponential(length=1.0), got {covariance!r:.80}."
         )
     return covariance

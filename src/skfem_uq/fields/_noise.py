@@ -70,7 +70,8 @@ def _smooth_functions(x: Array, support: Support) -> Array:
 def _orthonormal(columns: Array) -> tuple[Array, Array]:
     """Gram-Schmidt in order, passing over columns that add little: the basis, and which columns made it."""
     gram = columns.T @ columns
-    norms, kept = np.diag(gram).copy(), []
+    norms = np.diag(gram).copy()
+    kept: list[int] = []
     for j in range(len(gram)):
         if len(kept) < len(columns) and gram[j, j] > 0.013 * norms[j] + 1e-9 * norms[0]:
             gram -= np.outer(gram[j], gram[j]) / gram[j, j]

@@ -77,9 +77,7 @@ def surface_waves(model: Covariance | float, support: Support) -> Waves:
     axes = np.arange(len(support.lower) - 1)
     dim, lag, depth = len(axes), float(np.linalg.norm(support.extent[axes])), 2 * support.depths[1]
     if not isinstance(model, Covariance):
-        return Waves(
-            support, axes, *polar_rule(model, dim, noise_cutoff(support), lag, depth, _SAMPLING_PHASE)
-        )
+        return Waves(support, axes, *polar_rule(model, dim, noise_cutoff(support), lag, depth, _SAMPLING_PHASE))
     model = model._along(axes, dim + 1)
     cutoff = highest_wavenumber(model, dim, 1e-8)
     tail = None

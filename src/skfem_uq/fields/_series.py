@@ -41,8 +41,7 @@ class Fixed(Expansion):
         if values.shape == (*self.shape, n) or (np.prod(self.shape) == 1 and values.shape in ((n,), (1, n))):
             return values.reshape(*self.shape, n)
         raise ValueError(
-            f"{self.name} must map points of shape {x.shape} to values of shape {(*self.shape, n)}, "
-            f"got {values.shape}."
+            f"{self.name} must map points of shape {x.shape} to values of shape {(*self.shape, n)}, got {values.shape}."
         )
 
     def _sampler(self, x: Array) -> LinearSampler:

@@ -39,7 +39,7 @@ class Waves:
 
     def transform(self, y: Array) -> "Transform":
         count, n = self.lattice_size, y.shape[1]
-        if self.step is None or count < 150 * len(y) ** 2 or count * n < 2**20:
+        if self.step is None or count < 100 * len(y) ** 2 or count * n < 2**20:
             return _plane_waves(self.k, y)
         indices = np.rint(self.k[:, :count].T / self.step).T.astype(int)
         lattice = LatticeTransform(indices, y * self.step[:, None])
@@ -130,9 +130,7 @@ class SplitTransform:
     count: int
 
     def apply(self, coefficients: Array) -> Array:
-        return self.lattice.apply(coefficients[:, : self.count]) + self.rest.apply(
-            coefficients[:, self.count :]
-        )
+        return self.lattice.apply(coefficients[:, : self.count]) + self.rest.apply(coefficients[:, self.count :])
 
     def transpose(self, values: Array) -> Array:
         return np.hstack([self.lattice.transpose(values), self.rest.transpose(values)])

@@ -80,9 +80,7 @@ class Isotropic(Material):
 
     def _lame(self, *values: Array) -> tuple[Array, Array]:
         remaining = iter(values)
-        pair = np.broadcast_arrays(
-            *(next(remaining) if isinstance(v, Field) else v for v in self._given.values())
-        )
+        pair = np.broadcast_arrays(*(next(remaining) if isinstance(v, Field) else v for v in self._given.values()))
         with np.errstate(divide="ignore", invalid="ignore"):
             lam, mu = _PAIRS[tuple(self._given)][0](*pair, self.density)
             stable = np.isfinite(lam) & np.isfinite(mu) & (mu > 0) & (3 * lam + 2 * mu > 0)

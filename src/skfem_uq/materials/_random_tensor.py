@@ -38,9 +38,7 @@ class RandomTensor(Material):
 
     def __init__(self, mean: Material, *, delta: float, delta_g: float, covariance: Covariance) -> None:
         if not isinstance(mean, Material) or mean._fields:
-            raise TypeError(
-                f"the mean must be a uniform Isotropic or Anisotropic material, got {mean!r:.80}."
-            )
+            raise TypeError(f"the mean must be a uniform Isotropic or Anisotropic material, got {mean!r:.80}.")
         self.mean, self.density = mean, mean.density
         self.delta = _within(delta, "delta", np.sqrt(1 / 2))
         self.delta_g = _within(delta_g, "delta_g", np.sqrt(7 / 11))

@@ -83,11 +83,7 @@ def _common_kind(body: list[Block]) -> tuple[Kind, int]:
     known |= {"quad8": (QUAD, 2), "hexahedron20": (HEXAHEDRON, 2)}
     types = sorted({block.type for block in body})
     found = {known.get(name) for name in types}
-    if (
-        len(found) == 2
-        and (TRIANGLE, order := 1 + ((TRIANGLE, 2) in found)) in found
-        and (QUAD, order) in found
-    ):
+    if len(found) == 2 and (TRIANGLE, order := 1 + ((TRIANGLE, 2) in found)) in found and (QUAD, order) in found:
         return TRIANGLE, order
     if len(found) > 1 or (only := found.pop()) is None:
         raise ValueError(
@@ -176,6 +172,4 @@ class _Finder:
 
     @staticmethod
     def _keys(rows: Array) -> Array:
-        return (
-            np.ascontiguousarray(np.sort(rows, axis=1), dtype=np.int64).view(f"V{8 * rows.shape[1]}").ravel()
-        )
+        return np.ascontiguousarray(np.sort(rows, axis=1), dtype=np.int64).view(f"V{8 * rows.shape[1]}").ravel()

@@ -15,16 +15,17 @@ from ._cells import with_order
 _MOST_CELLS = 20_000_000
 
 
-def disc(*, radius: float = 1.0, size: float) -> skfem.MeshTri2:
+def disc(*, radius: float = 1.0, size: float, grading: float = 2.25) -> skfem.MeshTri2:
     """Triangles on the disc about the origin, with curved edges on its boundary ``"boundary"``.
 
-    Edges are about `size` long inside. From 0.7 to 0.9 of the radius they shrink to half of that, since
-    the short waves of random boundary data die out near the rim. Problems of degree 1 use the inscribed polygon.
+    Edges are about `size` long inside. From 0.7 to 0.9 of the radius they shrink by the factor `grading`,
+    since the short waves of random boundary data die out near the rim; ``grading=1`` gives a uniform mesh.
+    Problems of degree 1 use the inscribed polygon.
     """
     h = min(positive(size, "size") / positive(radius, "radius"), 1.0)
-    _check_count(14 / h**2, "size")
+    _check_count((5 + 2 * _checked(grading) ** 2) / h**2, "size")
     table = np.linspace(0, 1, 1001)
-    local = h * np.interp(table, [0.7, 0.9], [1, 0.5])
+    local = h * np.interp(table, [0.7, 0.9], [1, 1 / grading])
     radii = _spaced(table, local * np.sqrt(3) / 2)[1:]
     counts = 2 * np.ceil(np.pi * radii / np.interp(radii, table, local)).astype(int).clip(3)
     counts[-1] += -counts[-1] % 4  # a vertex on each axis, so that every mesh has the same bounding box
@@ -41,9 +42,7 @@ def disc(*, radius: float = 1.0, size: float) -> skfem.MeshTri2:
     return replace(mesh, doflocs=radius * nodes).with_boundaries({"boundary": rim})
 
 
-def box(
-    lower: ArrayLike, upper: ArrayLike, *, cells: int | Sequence[int]
-) -> skfem.MeshQuad1 | skfem.MeshHex1:
+def box(lower: ArrayLike, upper: ArrayLike, *, cells: int | Sequence[int]) -> skfem.MeshQuad1 | skfem.MeshHex1:
     """Equal quadrilaterals or hexahedra, with boundaries ``"xmin"``, ``"xmax"``, ``"ymin"`` and so on.
 
     `cells` is their number along each axis, or one number for all axes.
@@ -78,17 +77,13 @@ def half_space(
     if dim not in (2, 3):
         raise ValueError(f"dim must be 2 or 3, got {dim!r}.")
     width, depth, size = positive(width, "width"), positive(depth, "depth"), positive(size, "size")
-    if number(grading, "grading") < 1:
-        raise ValueError(f"grading must be at least 1, got {grading:g}.")
-    _check_count(max(width / size, 1) ** (dim - 1) * max(depth / size / grading, 1), "size")
+    _check_count(max(width / size, 1) ** (dim - 1) * max(depth / size / _checked(grading), 1), "size")
     table = np.linspace(0, depth, 1001)
     across = np.linspace(-width / 2, width / 2, _ceil(width / size) + 1)
     down = _spaced(table, size * (1 + (grading - 1) * (table / depth) ** 2))
     mesh, faces = _tensor([across] * (dim - 1) + [down])
     *sides, surface, bottom = faces.values()
-    return mesh.with_boundaries(
-        {"surface": surface, "sides": np.sort(np.concatenate(sides)), "bottom": bottom}
-    )
+    return mesh.with_boundaries({"surface": surface, "sides": np.sort(np.concatenate(sides)), "bottom": bottom})
 
 
 def _tensor(axes: Sequence[Array]) -> tuple[skfem.Mesh, dict[str, Array]]:
@@ -106,6 +101,12 @@ def _spaced(table: Array, sizes: Array) -> Array:
     """Positions from one end of `table` to the other, with gaps no wider than the local `sizes`."""
     steps = np.r_[0, np.cumsum(np.diff(table) * 2 / (sizes[1:] + sizes[:-1]))]
     return np.interp(np.linspace(0, steps[-1], _ceil(steps[-1]) + 1), steps, table)
+
+
+def _checked(grading: float) -> float:
+    if not 1 <= number(grading, "grading") <= 100:
+        raise ValueError(f"grading must lie between 1 and 100, got {grading:g}.")
+    return grading
 
 
 def _ceil(count: float) -> int:

@@ -20,9 +20,7 @@ class Sites:
     reference: Array
 
     def __getitem__(self, part: slice | Array) -> "Sites":
-        return Sites(
-            self.cells[part], self.reference[:, part] if self.reference.shape[1] > 1 else self.reference
-        )
+        return Sites(self.cells[part], self.reference[:, part] if self.reference.shape[1] > 1 else self.reference)
 
     @property
     def each(self) -> int:
@@ -46,9 +44,7 @@ class Geometry:
         self.kind, self.order = kind_and_order(mesh)
         self.mesh, self.dim, self.element = mesh, self.kind.dim, mesh.elem()
         if len(mesh.p) != self.dim:
-            raise ValueError(
-                f"a mesh of {self.kind.names[0]} cells needs {self.dim} coordinates, got {len(mesh.p)}."
-            )
+            raise ValueError(f"a mesh of {self.kind.names[0]} cells needs {self.dim} coordinates, got {len(mesh.p)}.")
         self.cell_nodes: Array = np.ascontiguousarray(mesh.dofs.element_dofs.T, dtype=np.intp)
         nodes = finite(mesh.p, "the coordinates of the mesh").T[self.cell_nodes]
         self.origins, self.offsets = nodes[:, 0], nodes - nodes[:, :1]
@@ -81,9 +77,7 @@ class Geometry:
         return Quadrature(sites, self.points(sites), weights * np.abs(determinant(self.jacobians(sites))))
 
     def facet_quadrature(self, facets: Array) -> Quadrature:
-        reference, weights = get_quadrature(
-            self.mesh.brefdom, 2 * self.order + (2 if self.kind.simplex else 3)
-        )
+        reference, weights = get_quadrature(self.mesh.brefdom, 2 * self.order + (2 if self.kind.simplex else 3))
         sites, frames = self.on_facets(facets, reference)
         jacobians = self.jacobians(sites)
         tangents = jacobians @ frames[:, None]
@@ -108,9 +102,7 @@ class Geometry:
         """The nodes ``(facets, nodes)`` on each facet."""
         cells, local = self._sides(facets)
         vertex_values = tabulate(self.kind.meshes[0].elem(), self.element.doflocs.T)[0]
-        table = [
-            np.flatnonzero(vertex_values[:, facet].sum(axis=1) > 0.99) for facet in self.mesh.refdom.facets
-        ]
+        table = [np.flatnonzero(vertex_values[:, facet].sum(axis=1) > 0.99) for facet in self.mesh.refdom.facets]
         return self.cell_nodes[cells[:, None], np.array(table)[local]]
 
     def _sides(self, facets: Array) -> tuple[Array, Array]:
@@ -127,9 +119,7 @@ class Geometry:
             bad = (volumes.min(axis=1) <= floor) & (volumes.max(axis=1) >= -floor)
             if bad.any():
                 cell = everything[part][bad.argmax()]
-                raise ValueError(
-                    f"cell {cell}, at {show(self.origins[cell])}, is flat or tangled. Mesh it again."
-                )
+                raise ValueError(f"cell {cell}, at {show(self.origins[cell])}, is flat or tangled. Mesh it again.")
 
 
 def determinant(matrices: Array) -> Array:

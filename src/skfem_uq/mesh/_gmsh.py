@@ -6,6 +6,7 @@ dimensions share, and fails on a 4.1 file in which only some entities have group
 
 import re
 from pathlib import Path
+from typing import Any
 
 import meshio
 import numpy as np
@@ -31,7 +32,7 @@ def read_gmsh(file: Path) -> Contents:
             found = re.compile(rb"^\$" + section + rb"[ \t\r]*\n", re.MULTILINE).search(data, stream.tell())
             return bool(found and stream.seek(found.end()))
 
-        tags = _gmsh41._read_entities(stream, text, size)[0] if seek(b"Entities") else ({},) * 4
+        tags: Any = _gmsh41._read_entities(stream, text, size)[0] if seek(b"Entities") else ({},) * 4
         seek(b"Nodes")
         points, numbers, _ = _gmsh41._read_nodes(stream, text, size)
         seek(b"Elements")

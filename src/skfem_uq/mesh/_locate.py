@@ -48,9 +48,7 @@ class Locator:
                 if neighbours < count:
                     near = self._tree.query(x.T[points], neighbours)[1]
                 at = x.T[points, None]
-                rows, columns = np.nonzero(
-                    ((at >= self._lower[near]) & (at <= self._upper[near])).all(axis=2)
-                )
+                rows, columns = np.nonzero(((at >= self._lower[near]) & (at <= self._upper[near])).all(axis=2))
                 if len(rows):
                     consider(points[rows], near[rows, columns])
                 if neighbours == count and np.isinf(distance[points]).any():
@@ -75,9 +73,7 @@ class Locator:
         nearest = np.clip(local, 0, 1)
         if geometry.kind.simplex:
             nearest /= np.maximum(nearest.sum(axis=1, keepdims=True), 1)
-        gap = np.linalg.norm(
-            target - (tabulate(geometry.element, nearest.T)[0][:, None] @ offsets)[:, 0], axis=1
-        )
+        gap = np.linalg.norm(target - (tabulate(geometry.element, nearest.T)[0][:, None] @ offsets)[:, 0], axis=1)
         return local.T, np.where(gap <= self._margin[cells], gap, np.inf)
 
     def _outside(self, x: Array, index: int) -> ValueError:

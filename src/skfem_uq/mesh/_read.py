@@ -62,17 +62,10 @@ def _with_meshio(file: Path) -> Contents:
     from meshio._helpers import reader_map  # meshio.read would end the process on a file that it cannot parse
 
     suffixes = ("".join(file.suffixes[-2:]).lower(), file.suffix.lower())
-    formats = [
-        name for s in suffixes for name in meshio.extension_to_filetypes.get(s, []) if name in reader_map
-    ]
+    formats = [name for s in suffixes for name in meshio.extension_to_filetypes.get(s, []) if name in reader_map]
     if not formats:
-        raise _Refusal(
-            f"it is no gmsh file, and {file.suffix!r} is not the extension of a known mesh format."
-        )
-    if (
-        formats[0] == "abaqus"
-        and len(re.findall(rb"(?im)^\*node\s*(?:,|$)|^\*include", file.read_bytes())) > 1
-    ):
+        raise _Refusal(f"it is no gmsh file, and {file.suffix!r} is not the extension of a known mesh format.")
+    if formats[0] == "abaqus" and len(re.findall(rb"(?im)^\*node\s*(?:,|$)|^\*include", file.read_bytes())) > 1:
         raise _Refusal("it has several parts or blocks of nodes. Write it from Abaqus as one flat mesh.")
     return _contents(reader_map[formats[0]](str(file)))
 

@@ -42,9 +42,7 @@ def select(geometry: Geometry, where: Where, lone_nodes: bool = False) -> Select
     else:
         names = [where] if isinstance(where, str) else where
         if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
-            raise TypeError(
-                f"where must be a boundary name, a list of names or a function of points, got {where!r}."
-            )
+            raise TypeError(f"where must be a boundary name, a list of names or a function of points, got {where!r}.")
         facets = np.unique(np.concatenate([named(mesh, name, "boundary") for name in names]))
     if not len(facets):
         raise ValueError(
@@ -59,13 +57,9 @@ def named(mesh: skfem.Mesh, name: Any, kind: str) -> Array:
     groups: Mapping[str, Array] = (mesh.boundaries if kind == "boundary" else mesh.subdomains) or {}
     if name in groups:
         return np.asarray(groups[name], dtype=np.intp)
-    plural, method = (
-        ("boundaries", "with_boundaries") if kind == "boundary" else ("regions", "with_subdomains")
-    )
+    plural, method = ("boundaries", "with_boundaries") if kind == "boundary" else ("regions", "with_subdomains")
     if not groups:
-        raise ValueError(
-            f"the mesh has no {kind} {name!r}: it has no named {plural}. Name some by mesh.{method}."
-        )
+        raise ValueError(f"the mesh has no {kind} {name!r}: it has no named {plural}. Name some by mesh.{method}.")
     lowered = {str(known).lower(): known for known in groups}
     close = difflib.get_close_matches(str(name).lower(), lowered, n=1, cutoff=0.8)
     hint = f" Did you mean {lowered[close[0]]!r}?" if close else ""

@@ -21,8 +21,6 @@ def can_render() -> bool:
     are enough.
     """
     try:
-        return (
-            subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, timeout=120).returncode == 0
-        )
+        return subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, timeout=120).returncode == 0
     except subprocess.TimeoutExpired:
         return False

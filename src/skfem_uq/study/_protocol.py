@@ -48,7 +48,5 @@ def prepare(problem: Problem, outputs: Mapping[str, Any], samples: float) -> Eva
     if not hasattr(problem, "_prepare"):
         raise TypeError(f"the problem must be one such as uq.Elasticity(...), got {problem!r:.80}.")
     if not isinstance(outputs, Mapping) or not outputs or not all(isinstance(name, str) for name in outputs):
-        raise TypeError(
-            f'outputs must be a dict by name, such as {{"u": uq.Displacement()}}; got {outputs!r:.80}.'
-        )
+        raise TypeError(f'outputs must be a dict by name, such as {{"u": uq.Displacement()}}; got {outputs!r:.80}.')
     return problem._prepare(outputs, samples)

@@ -82,9 +82,7 @@ class Results(Mapping[str, Statistic]):
 
     def __repr__(self) -> str:
         count = next(iter(self.values())).count
-        rows = [
-            [name, str(s.mean.shape), span(s.mean), span(s.std), span(s.stderr)] for name, s in self.items()
-        ]
+        rows = [[name, str(s.mean.shape), span(s.mean), span(s.std), span(s.stderr)] for name, s in self.items()]
         lines = [
             "Propagated moments" if count is None else f"Monte Carlo, {count:,} samples",
             table([["output", "shape", "mean", "std", "stderr"], *rows], left=2),

@@ -74,7 +74,7 @@ class Statistic:
         """Quantiles ``(*q, *shape)``: of the kept samples, or of the Gaussian law after propagation."""
         levels = finite(q, "q")
         if ((levels < 0) | (levels > 1)).any():
-            raise ValueError(f"q must lie between 0 and 1, got {q}.")
+            raise ValueError(f"q must lie between 0 and 1, got {levels}.")
         if self.count is None:
             scores = ndtri(levels).reshape(levels.shape + (1,) * self.mean.ndim)
             return _result(self.mean + self.std * np.where(self.variance > 0, scores, 0))
@@ -87,9 +87,7 @@ class Statistic:
 
     def __repr__(self) -> str:
         source = "propagated" if self.count is None else f"{self.count:,} samples"
-        return (
-            f"<Statistic of shape {self.mean.shape}, {source}: mean {span(self.mean)}, std {span(self.std)}>"
-        )
+        return f"<Statistic of shape {self.mean.shape}, {source}: mean {span(self.mean)}, std {span(self.std)}>"
 
 
 def span(values: Array) -> str:

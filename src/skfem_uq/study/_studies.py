@@ -12,9 +12,7 @@ from ._results import Approximation, Results
 from ._statistic import Sampled, SecondMoments, Statistic
 
 
-def solve(
-    problem: Problem, outputs: Mapping[str, Any], rng: Seed = None, *, sample: int = 0
-) -> dict[str, Array]:
+def solve(problem: Problem, outputs: Mapping[str, Any], rng: Seed = None, *, sample: int = 0) -> dict[str, Array]:
     """Solve one draw of the problem, and return each output by its name.
 
     The draw is number `sample` of those that `monte_carlo` makes with the same `rng`. A problem with nothing
@@ -86,17 +84,14 @@ def propagate_covariance(problem: Problem, outputs: Mapping[str, Any]) -> Result
     evaluator = prepare(problem, outputs, np.inf)
     if reason := evaluator.nonlinearity():
         raise ValueError(
-            f"propagate_covariance needs outputs that are linear in Gaussian inputs, but {reason}. "
-            "Use uq.monte_carlo."
+            f"propagate_covariance needs outputs that are linear in Gaussian inputs, but {reason}. Use uq.monte_carlo."
         )
     means = evaluator.means()
     moments = {name: SecondMoments(mean.shape) for name, mean in means.items()}
     for responses in evaluator.responses():
         for name, response in responses.items():
             moments[name].add(response)
-    statistics = {
-        name: moments[name].statistic(means[name], None, **_labels(evaluator, name)) for name in means
-    }
+    statistics = {name: moments[name].statistic(means[name], None, **_labels(evaluator, name)) for name in means}
     return _results(evaluator, statistics)
 
 
@@ -110,9 +105,7 @@ def _evaluate(evaluator: Evaluator, germs: Array, first: int) -> dict[str, Array
         return evaluator(germs)
     except Exception as error:
         if len(germs) == 1:
-            error.add_note(
-                f"This is sample {first}: uq.solve(..., sample={first}) with the same rng replays it."
-            )
+            error.add_note(f"This is sample {first}: uq.solve(..., sample={first}) with the same rng replays it.")
             raise
         failure = error
     half = len(germs) // 2

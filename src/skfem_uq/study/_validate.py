@@ -64,9 +64,7 @@ class Validation:
             )
         verdict = "PASSED"
         if self.mesh_error > self.tolerance:
-            verdict = (
-                "FAILED: more samples will not help. Refine the mesh, or look for a difference in the models."
-            )
+            verdict = "FAILED: more samples will not help. Refine the mesh, or look for a difference in the models."
         elif not self.passed:
             verdict = "FAILED: the samples differ by more than chance explains."
         return f"{self._rows}\nmesh error:     {mesh}\nsampling error: {sampling}\n{verdict}"
@@ -104,9 +102,7 @@ class _Moments:
         return np.concatenate([single, both + cross, both - cross])
 
 
-def validate(
-    statistic: Statistic, exact: Any, *, tolerance: float = 0.02, significance: float = 1e-3
-) -> Validation:
+def validate(statistic: Statistic, exact: Any, *, tolerance: float = 0.02, significance: float = 1e-3) -> Validation:
     """Compare the means and covariances of an output with those of an exact problem, at the same points.
 
     Two questions are kept apart. Do the finite-element moments, free of sampling, match the exact ones within
@@ -130,9 +126,7 @@ def validate(
     x = _points(statistic, exact)
     paired = x.shape[1] <= _MOST_PAIRED
     truth = _exact_moments(exact, x, paired)
-    scale = np.tile(
-        np.sqrt(truth.variance.reshape(-1, x.shape[1]).max(axis=0)), len(truth.mean) // x.shape[1]
-    )
+    scale = np.tile(np.sqrt(truth.variance.reshape(-1, x.shape[1]).max(axis=0)), len(truth.mean) // x.shape[1])
     found = _Moments.of(statistic, paired)
     if statistic.count is None:
         rows = _rows(x, scale, truth, found, None, None)
@@ -213,8 +207,4 @@ def _rows(
         columns["sampled"] = [f"{sampled.variance[i]:#.5g}" for i in shown]
         columns["standard errors"] = [f"{scores[i]:+.1f}" for i in shown]
     text = table([list(columns), *zip(*columns.values(), strict=True)], left=2)
-    return (
-        text
-        if len(shown) == len(errors)
-        else f"{text}\n(the {len(shown)} worst of {len(errors):,} variances)"
-    )
+    return text if len(shown) == len(errors) else f"{text}\n(the {len(shown)} worst of {len(errors):,} variances)"

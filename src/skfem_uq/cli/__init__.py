@@ -1,0 +1,5 @@
+"""The ``skfem-uq`` command."""
+
+from ._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,55 @@
+"""Arguments and exit codes."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__
+from ._validate import run
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. Returns 0 if all passed, 1 if a validation failed, and 2 for bad input."""
+    options = _parser().parse_args(arguments)
+    try:
+        passed = run(options.mesh, options.output, options.degree, options.samples, options.seed, options.tolerance)
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        print(f"skfem-uq: error: {error}", file=sys.stderr)
+        return 2
+    return 0 if passed else 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="skfem-uq", description="Uncertainty quantification for scikit-fem.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    validate = parser.add_subparsers(required=True, metavar="command").add_parser(
+        "validate",
+        help="hold finite-element statistics against exact ones",
+        description="Solve problems with random boundary data, and compare their statistics with the exact ones.",
+        epilog="The exit code is 0 if every case passed, 1 if one failed, and 2 for bad input.",
+    )
+    add = validate.add_argument
+    add(
+        "--mesh",
+        type=Path,
+        metavar="FILE",
+        help="a mesh of a disc, or of a rectangular block of a half-space",
+    )
+    add(
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="save the table, the fields (.vtu) and a figure (.png) here",
+    )
+    add("--degree", type=int, choices=(1, 2), default=2, help="of the elements (default: %(default)s)")
+    add("--samples", type=int, default=10_000, metavar="N", help="per case (default: %(default)s)")
+    add("--seed", type=int, default=1, metavar="N", help="of the samples (default: %(default)s)")
+    add(
+        "--tolerance",
+        type=float,
+        default=0.02,
+        metavar="X",
+        help="mesh error to accept (default: %(default)s)",
+    )
+    return parser

@@ -1,0 +1,71 @@
+"""Recognising a user's mesh as a disc or a block of a half-space, and moving it to the exact problem's frame."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import skfem
+
+from .._arrays import AXES, Array, show
+from ..covariance import SquaredExponential
+from ..fields import GaussianField
+from ..mesh import read
+from ..mesh._geometry import Geometry
+from ..mesh._select import facet_support, select
+from ._cases import Case, lame_disc, lame_half_space, reach
+
+_SURFACE_NAMES = ("surface", "top", "ground")
+
+
+def user_case(path: Path, degree: int) -> tuple[Case, str]:
+    """The case of a mesh file, and a sentence on how it was understood."""
+    mesh = read(path)
+    geometry, dim = Geometry(mesh), mesh.dim()
+    outer = select(geometry, lambda x: True)
+    if (circle := facet_support(geometry, outer).circle) is not None:
+        disc = _moved(mesh, mesh.p - circle.center[:, None], {"boundary": outer.facets})
+        data = GaussianField(SquaredExponential(0.4 * circle.radius), shape=(2,))
+        centre = show(circle.center.round(12) + 0)
+        found = f"a disc of radius {circle.radius:.6g}, whose centre {centre} is the origin below"
+        return lame_disc("lame-disc", disc, circle.radius, data, degree), f"{path} is {found}."
+    lower, upper = mesh.p.min(axis=1), mesh.p.max(axis=1)
+    corners, tolerance = mesh.p[:, mesh.facets[:, outer.facets]], 1e-6 * (upper - lower).max()
+    # faces[end, axis] marks the facets that lie in that face of the bounding box.
+    faces = np.array([(np.abs(corners - end[:, None, None]) <= tolerance).all(axis=1) for end in (lower, upper)])
+    if not faces.any(axis=(0, 1)).all():
+        raise ValueError(
+            f"{path} is neither a disc (with 12 or more edges on its rim) nor a rectangular block along the "
+            "axes. Exact statistics are known only for those."
+        )
+    end, axis = _surface(mesh, outer.facets, faces)
+    across = [other for other in range(dim) if other != axis]
+    depth = np.abs(mesh.p[axis] - (lower, upper)[end][axis])
+    nodes = np.vstack([(mesh.p.T - (lower + upper) / 2).T[across], np.where(depth > tolerance, depth, 0)])
+    named = {
+        "surface": faces[end, axis],
+        "bottom": faces[1 - end, axis],
+        "sides": faces[:, across].any(axis=(0, 1)),
+    }
+    block = _moved(mesh, nodes, {name: outer.facets[marks] for name, marks in named.items()})
+    data = GaussianField(SquaredExponential(reach(block)), shape=(dim,))
+    found = (
+        f"a block with its surface at {AXES[axis]} = {(lower, upper)[end][axis]:.10g}. Below, the origin is the "
+        "middle of that surface and the last coordinate is the depth"
+    )
+    name = "lame-half-plane" if dim == 2 else "lame-half-space"
+    return lame_half_space(name, block, data, degree), f"{path} is {found}."
+
+
+def _surface(mesh: skfem.Mesh, outer: Array, faces: Array) -> tuple[int, int]:
+    """The face that is named as a surface; failing that, the finer of the two across the last axis."""
+    names = {name.lower(): facets for name, facets in (mesh.boundaries or {}).items()}
+    for facets in (names[name] for name in _SURFACE_NAMES if name in names):
+        counts = faces[..., np.isin(outer, facets)].sum(axis=-1)
+        if np.count_nonzero(counts) == 1:
+            end, axis = np.argwhere(counts)[0]
+            return int(end), int(axis)
+    return int(faces[:, -1].sum(axis=-1).argmax()), mesh.dim() - 1
+
+
+def _moved(mesh: skfem.Mesh, nodes: Array, boundaries: dict[str, Array]) -> skfem.Mesh:
+    return replace(mesh, doflocs=np.ascontiguousarray(nodes)).with_boundaries(boundaries)
