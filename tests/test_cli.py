@@ -1,0 +1,54 @@
+import matplotlib.image
+import meshio
+import numpy as np
+import pytest
+import pyvista as pv
+import skfem
+from helpers import ROOT
+
+from skfem_uq.cli import main
+
+
+def saved(tmp_path, mesh):
+    points = np.pad(mesh.p.T, ((0, 0), (0, 1)))
+    meshio.write(tmp_path / "own.msh", meshio.Mesh(points, [("triangle", mesh.t.T)]), file_format="gmsh22")
+    return str(tmp_path / "own.msh")
+
+
+def test_built_in_cases_pass_and_are_saved(tmp_path, capsys):
+    assert main(["validate", "--samples", "200", "--output", str(tmp_path / "new" / "folder")]) == 0
+    printed, folder = capsys.readouterr().out, tmp_path / "new" / "folder"
+    assert "lame-half-space" in printed and "FAILED" not in printed
+    assert (folder / "validation.txt").read_text(encoding="utf-8") in printed
+    assert pv.read(folder / "lame-disc.vtu")["u_std"].max() == pytest.approx(1, abs=0.25)
+    assert matplotlib.image.imread(folder / "validation.png").std() > 0.05
+
+
+@pytest.mark.parametrize("name", ["disc", "half_space", "footing_layer"])
+def test_shipped_meshes_pass(name):
+    assert main(["validate", "--samples", "100", "--mesh", str(ROOT / "meshes" / f"{name}.msh")]) == 0
+
+
+def test_a_disc_of_any_size_and_place_is_recognised(tmp_path, capsys):
+    mesh = skfem.MeshTri.init_circle(4).scaled(250.0).translated((5e5, 5e6))
+    assert main(["validate", "--mesh", saved(tmp_path, mesh)]) == 0
+    assert "disc of radius 250" in capsys.readouterr().out
+
+
+def test_a_coarse_mesh_fails(tmp_path, capsys):
+    assert main(["validate", "--degree", "1", "--mesh", saved(tmp_path, skfem.MeshTri.init_circle(2))]) == 1
+    assert "FAILED" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--mesh", "nothing.msh"], "no mesh file"),
+        (["--mesh", str(ROOT / "meshes/plate_with_hole.msh")], "neither a disc"),
+        (["--samples", "1"], "--samples must be at least 2"),
+        (["--output", str(ROOT / "README.md")], "is a file"),
+    ],
+)
+def test_bad_input(arguments, message, capsys):
+    assert main(["validate", *arguments]) == 2
+    assert message in capsys.readouterr().err
