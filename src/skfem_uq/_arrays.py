@@ -42,6 +42,20 @@ def flat_points(x: ArrayLike, dim: int | None = None) -> tuple[Array, Shape]:
     return array.reshape(len(array), -1), array.shape[1:]
 
 
+def paired_points(x1: ArrayLike, x2: ArrayLike, dim: int | None) -> tuple[Array, Array, Shape]:
+    """Two sets of points as ``(dim, n)`` each, with their point axes broadcast; and the shape of those axes."""
+    first = as_points(x1, dim)
+    second = as_points(x2, len(first))
+    try:
+        a, b = np.broadcast_arrays(np.moveaxis(first, 0, -1), np.moveaxis(second, 0, -1))
+    except ValueError:
+        raise ValueError(
+            f"the points are taken in pairs, but have shapes {first.shape} and {second.shape}. "
+            "For all pairs pass x1[:, :, None] and x2[:, None, :]."
+        ) from None
+    return a.reshape(-1, len(first)).T, b.reshape(-1, len(first)).T, a.shape[:-1]
+
+
 def finite(value: Any, name: str) -> Array:
     """A new float array, with no NaN or infinity in it."""
     try:
@@ -88,6 +102,11 @@ def chunks(count: int, each: int, budget: int = 2**22) -> Iterator[slice]:
     """Slices over `count` items of `each` numbers, with about `budget` numbers to a slice."""
     step = max(1, budget // max(1, each))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def dot(a: Array, b: Array) -> Array:
+    """The scalar product of vectors ``(dim, ...)``."""
+    return np.einsum("i...,i...->...", a, b)
 
 
 def show(point: ArrayLike) -> str:

@@ -36,7 +36,7 @@ def _draw(axes: Any, name: str, points: Points, draw: Array) -> None:
     axes.figure.colorbar(
         image, ax=axes, shrink=0.8, label=f"one draw of $u{'_' + AXES[len(grid) - 1] if vector else ''}$"
     )
-    axes.set(title=name, aspect="equal", xlabel="x", ylabel="depth" if points.downwards else "y")
+    axes.set(title=name, aspect="equal", xlabel="x", ylabel="depth" if points.downwards else AXES[len(grid) - 1])
     if points.downwards:
         axes.invert_yaxis()
 

@@ -34,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
         "--mesh",
         type=Path,
         metavar="FILE",
-        help="a mesh of a disc, or of a rectangular block of a half-space",
+        help="a mesh of a disc, a ball or a block of a half-space",
     )
     add(
         "--output",
@@ -42,7 +42,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="save the table, the fields (.vtu) and a figure (.png) here",
     )
-    add("--degree", type=int, choices=(1, 2), default=2, help="of the elements (default: %(default)s)")
+    add(
+        "--degree",
+        type=int,
+        choices=(1, 2),
+        default=2,
+        help="of the elements, the plate excepted (default: %(default)s)",
+    )
     add("--samples", type=int, default=10_000, metavar="N", help="per case (default: %(default)s)")
     add("--seed", type=int, default=1, metavar="N", help="of the samples (default: %(default)s)")
     add(

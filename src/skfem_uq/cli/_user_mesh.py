@@ -1,4 +1,4 @@
-"""Recognising a user's mesh as a disc or a block of a half-space, and moving it to the exact problem's frame."""
+"""Recognising a user's mesh as a disc, a ball or a block of a half-space, and moving it to the exact problem's frame."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from ..fields import GaussianField
 from ..mesh import read
 from ..mesh._geometry import Geometry
 from ..mesh._select import facet_support, select
-from ._cases import Case, lame_disc, lame_half_space, reach
+from ._cases import Case, lame_disc, lame_half_space, laplace_ball, reach
 
 _SURFACE_NAMES = ("surface", "top", "ground")
 
@@ -22,19 +22,23 @@ def user_case(path: Path, degree: int) -> tuple[Case, str]:
     mesh = read(path)
     geometry, dim = Geometry(mesh), mesh.dim()
     outer = select(geometry, lambda x: True)
-    if (circle := facet_support(geometry, outer).circle) is not None:
-        disc = _moved(mesh, mesh.p - circle.center[:, None], {"boundary": outer.facets})
-        data = GaussianField(SquaredExponential(0.4 * circle.radius), shape=(2,))
-        centre = show(circle.center.round(12) + 0)
-        found = f"a disc of radius {circle.radius:.6g}, whose centre {centre} is the origin below"
-        return lame_disc("lame-disc", disc, circle.radius, data, degree), f"{path} is {found}."
+    if (shell := facet_support(geometry, outer).shell) is not None:
+        body, centre = _moved(mesh, mesh.p - shell.center[:, None], {"boundary": outer.facets}), shell.center.round(12)
+        data = GaussianField(SquaredExponential(0.4 * shell.radius), shape=(2,))
+        case = (
+            lame_disc("lame-disc", body, shell.radius, data, degree)
+            if dim == 2
+            else laplace_ball(body, shell.radius, degree)
+        )
+        found = f"a {('disc', 'ball')[dim - 2]} of radius {shell.radius:.6g}, whose centre {show(centre + 0)}"
+        return case, f"{path} is {found} is the origin below."
     lower, upper = mesh.p.min(axis=1), mesh.p.max(axis=1)
     corners, tolerance = mesh.p[:, mesh.facets[:, outer.facets]], 1e-6 * (upper - lower).max()
     # faces[end, axis] marks the facets that lie in that face of the bounding box.
     faces = np.array([(np.abs(corners - end[:, None, None]) <= tolerance).all(axis=1) for end in (lower, upper)])
     if not faces.any(axis=(0, 1)).all():
         raise ValueError(
-            f"{path} is neither a disc (with 12 or more edges on its rim) nor a rectangular block along the "
+            f"{path} is neither a disc or ball (with 12 or more edges around it) nor a rectangular block along the "
             "axes. Exact statistics are known only for those."
         )
     end, axis = _surface(mesh, outer.facets, faces)

@@ -1,7 +1,11 @@
-"""The one mechanism of the exact problems: a boundary spectrum times the solution of each wave."""
+"""The one mechanism of the exact problems: a boundary spectrum times the solution of each boundary wave.
+
+A geometry says what its waves are and how to sum over them. A problem adds only the solution of a wave, in
+the geometry's terms, and its Poisson kernel; derivatives, covariances and realisations follow from those.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +13,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, as_points, chunks, flat_points, show
+from .._arrays import Array, Shape, flat_points, paired_points, show
 from ..covariance import Covariance
-from ..fields import Field, GaussianField, WhiteNoise
+from ..fields import Expansion, Field
 from ..fields._domains import Support
-from ..fields._waves import Waves
+from ..fields._samplers import LinearSampler, Sampler
+from ..fields._spectrum import total_variance
+from ..fields._wave_sum import WaveSum
+from ..fields._waves import DenseTransform
+from ._data import Channel, Data
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """The solution itself, or with `of_gradient` ``(quantity, solution * dim)`` a linear map of its gradient."""
+
+    shape: Shape
+    of_gradient: Array | None = None
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
 
 
 @dataclass(frozen=True)
@@ -27,124 +47,184 @@ class Term:
 
 
 class ExactProblem(ABC):
-    """A boundary value problem whose data have independent components of one spectrum."""
+    """A boundary value problem with homogeneous Gaussian data.
 
-    #: The dimension of the space, and the shape of the solution at a point.
+    Methods that take `quantity` give the solution by default, its ``"gradient"`` (whose last value axis is that
+    of the derivative), or for an elastic problem ``"strain"`` or ``"stress"``.
+
+    Attributes
+    ----------
+    dim, shape
+        The dimension of the space, and the shape of the solution at a point.
+    quantities
+        The names that `quantity` may take; the first is that of the solution.
+    """
+
     dim: int
-    shape: Shape
-    #: What the solution is, by the name that outputs give it.
-    quantity: str
+    shape: Shape = ()
 
-    def __init__(self, data: Any, name: str) -> None:
-        if not isinstance(data, GaussianField | WhiteNoise):
-            raise TypeError(f"{name} must be a uq.GaussianField or uq.WhiteNoise, got {data!r:.80}.")
-        if data.shape != self.shape:
-            raise ValueError(f"{name} must be a field of shape {self.shape}, got shape {data.shape}.")
-        if isinstance(data, GaussianField) and callable(data.mean):
-            raise ValueError(f"the exact solution needs a constant mean, but that of {name} is a function.")
-        self._data = data
-        self._mean = np.broadcast_to(data.mean if isinstance(data, GaussianField) else 0.0, self.shape)
-        #: The covariance on the boundary, or the intensity of white noise.
-        self._model: Covariance | float = (
-            data.covariance._on(self.dim - 1) if isinstance(data, GaussianField) else data.intensity
-        )
+    #: The matrix from the data to the solution on the boundary, if the data prescribe it.
+    _trace: Array | None
+
+    def __init__(self, data: Mapping[str, Any], name: str = "value", **derived: Array) -> None:
+        self._data = Data(data, self.shape, self.dim)
+        self._trace = np.eye(int(np.prod(self.shape)), self._data.size)
+        gradient = (*self.shape, self.dim)
+        self._quantities = {name: Quantity(self.shape), "gradient": Quantity(gradient, np.eye(int(np.prod(gradient))))}
+        self._quantities |= {key: Quantity(gradient, matrix) for key, matrix in derived.items()}
+        self.quantities = tuple(self._quantities)
 
     @abstractmethod
-    def _terms(self, k: Array) -> list[Term]:
-        """The solutions of the boundary waves ``(boundary dim, waves)``."""
+    def _kernel(self, x: Array, y: Array) -> Array:
+        """The Poisson kernel ``(solution, data, n)`` for paired points inside and on the boundary."""
+
+    @abstractmethod
+    def _transfer(self, wave: ArrayLike, x: Array, quantity: Quantity) -> tuple[Array, Shape]:
+        """``(quantity, data, waves, n)``, and the shape of the waves."""
 
     @abstractmethod
     def _depth(self, x: Array) -> Array:
         """The distance from the boundary: 0 within rounding of it, and an error outside."""
 
     @abstractmethod
-    def _covariance(self, x1: Array, x2: Array) -> Array:
-        """``(components, components, n)`` for pairs of points that are not both on the boundary."""
+    def _covariance(self, channel: Channel, quantity: Quantity, x1: Array, x2: Array) -> Array:
+        """``(quantity, quantity, n)``."""
 
     @abstractmethod
-    def _boundary_covariance(self, x1: Array, x2: Array) -> Array:
-        """The covariance ``(n,)`` of one component of the data."""
+    def _mean(self, quantity: Quantity, x: Array) -> Array:
+        """``(quantity, n)``."""
 
     @abstractmethod
     def _boundary_support(self, support: Support) -> Support:
         """Where the data must be expanded to give the solution on `support`."""
 
     @abstractmethod
-    def _continued(self, waves: Waves) -> Callable[[Array], Array] | None:
-        """The map from points to the frame of `waves`, or None if they are not waves of this boundary."""
+    def _continuation(self, channel: Channel, data: Expansion, x: Array) -> Sampler:
+        """The sampler of the centred solution that an expansion of a channel's source gives."""
 
-    def covariance(self, x1: ArrayLike, x2: ArrayLike) -> Array:
-        """``Cov(u_i(x1), u_j(x2))`` for paired points ``(dim, ...)``, as ``(*shape, *shape, ...)``.
+    @abstractmethod
+    def _points_at(self, depth: float, data: Expansion) -> Array:
+        """A few points that stand for all at this distance from the boundary."""
+
+    def covariance(self, x1: ArrayLike, x2: ArrayLike, quantity: str | None = None) -> Array:
+        """``Cov(u_i(x1), u_j(x2))`` for paired points ``(dim, ...)``, as ``(*value, *value, *points)``.
 
         The point axes of the two arguments broadcast. The matrix is not symmetric unless the points coincide.
         """
-        first, second = as_points(x1, self.dim), as_points(x2, self.dim)
-        try:
-            pairs = np.broadcast_arrays(np.moveaxis(first, 0, -1), np.moveaxis(second, 0, -1))
-        except ValueError:
-            raise ValueError(
-                f"covariance pairs up its points, but got shapes {first.shape} and {second.shape}. "
-                "For all pairs pass x1[:, :, None] and x2[:, None, :]."
-            ) from None
-        a, b = (side.reshape(-1, self.dim).T for side in pairs)
-        edge = self._on_boundary(a) & self._on_boundary(b)
-        size = int(np.prod(self.shape))
-        result = np.empty((size, size, len(edge)))
-        if edge.any():
-            result[..., edge] = np.eye(size)[..., None] * self._boundary_covariance(a[:, edge], b[:, edge])
-        if not edge.all():
-            result[..., ~edge] = self._covariance(a[:, ~edge], b[:, ~edge])
-        return result.reshape(self.shape + self.shape + pairs[0].shape[:-1])
+        first, second, layout = paired_points(x1, x2, self.dim)
+        wanted = self._quantity(quantity)
+        return self._total(wanted, first, second).reshape(wanted.shape * 2 + layout)
 
-    def variance(self, x: ArrayLike) -> Array:
-        """The variance of each component at points ``(dim, ...)``, as ``(*shape, ...)``."""
-        flat, layout = flat_points(x, self.dim)
-        size = int(np.prod(self.shape))
-        matrices = self.covariance(flat, flat).reshape(size, size, flat.shape[1])
-        return np.einsum("iin->in", matrices).reshape(self.shape + layout)
+    def variance(self, x: ArrayLike, quantity: str | None = None) -> Array:
+        """The variance of each component at points ``(dim, ...)``, as ``(*value, *points)``."""
+        (flat, layout), wanted = flat_points(x, self.dim), self._quantity(quantity)
+        return np.einsum("iin->in", self._total(wanted, flat, flat)).clip(0).reshape(wanted.shape + layout)
 
-    def mean(self, x: ArrayLike) -> Array:
-        """The mean at points ``(dim, ...)``, as ``(*shape, ...)``: that of the boundary data, everywhere."""
-        flat, layout = flat_points(x, self.dim)
+    def mean(self, x: ArrayLike, quantity: str | None = None) -> Array:
+        """The solution of the mean data at points ``(dim, ...)``, as ``(*value, *points)``."""
+        (flat, layout), wanted = flat_points(x, self.dim), self._quantity(quantity)
         self._depth(flat)
-        return np.repeat(self._mean[..., None], flat.shape[1], axis=-1).reshape(self.shape + layout)
+        values = (
+            np.zeros((wanted.size, flat.shape[1])) if self._data.centred or not flat.size else self._mean(wanted, flat)
+        )
+        return values.reshape(wanted.shape + layout)
+
+    def kernel(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The Poisson kernel: ``u(x) = ∫ kernel(x, y) g(y) dy`` over the boundary's length or area.
+
+        Points `x` inside pair up with points `y` of the boundary, giving ``(*solution, *data, *points)``.
+        """
+        inner, outer, layout = paired_points(x, y, self.dim)
+        off, on = self._depth(outer) > 1e-6 * np.abs(outer).max(initial=0), self._depth(inner) == 0
+        if off.any() or on.any():
+            point = outer[:, off.argmax()] if off.any() else inner[:, on.argmax()]
+            raise ValueError(f"the kernel needs x inside the domain and y on its boundary, but got {show(point)}.")
+        return self._kernel(inner, outer).reshape(self.shape + self._data.shape + layout)
+
+    def transfer(self, wave: ArrayLike, x: ArrayLike, quantity: str | None = None) -> Array:
+        """The complex solution at `x` of unit data in one boundary wave: ``(*value, *data, *waves, *points)``.
+
+        On a disc `wave` holds integers m, of data ``exp(i m angle)``. On a half-space it holds wave vectors
+        ``(dim - 1, ...)``, of data ``exp(i k·y)``. On a ball it holds degrees l, of data ``P_l(z / radius)``.
+        """
+        (flat, layout), wanted = flat_points(x, self.dim), self._quantity(quantity)
+        self._depth(flat)
+        values, waves = self._transfer(wave, flat, wanted)
+        return values.reshape(wanted.shape + self._data.shape + waves + layout)
 
     @cached_property
     def solution(self) -> Field:
         """The solution as a field, of the same draw as the boundary data.
 
-        Prescribed on the artificial faces of a truncated domain, it leaves the error of the mesh alone.
+        Prescribed on the artificial faces of a truncated domain, it leaves the error of the mesh alone. Its
+        expansions have a method ``truncation_error(depth)``.
         """
         from ._solution import ExactSolution
 
-        return ExactSolution(self)
+        if not self._data.channels:
+            raise ValueError("no boundary datum is random, so the solution is the function `mean`.")
+        return ExactSolution(self, *(channel.source for channel in self._data.channels))
 
-    def _on_boundary(self, x: Array) -> Array:
-        edge = self._depth(x) == 0
-        if edge.any() and not isinstance(self._model, Covariance):
-            raise ValueError(
-                f"the point {show(x[:, edge.argmax()])} is on the boundary, where the variance under white "
-                "noise is infinite. Use points inside the domain."
-            )
-        return edge
+    def _quantity(self, name: str | None) -> Quantity:
+        if name is not None and name not in self.quantities:
+            raise ValueError(f"{type(self).__name__} has the quantities {list(self.quantities)}, not {name!r}.")
+        return self._quantities[name or self.quantities[0]]
 
-    def _summed(self, k: Array, variances: Array, x1: Array, x2: Array) -> Array:
-        """``Re Σ_j variances_j M_j(x1) M_j(x2)ᴴ``, with M_j the solution of wave j."""
-        size = int(np.prod(self.shape))
-        total = np.zeros((x1.shape[1], size * size))
-        for band in chunks(len(variances), 1, 2**16):
-            terms = self._terms(k[:, band])
-            products = [variances[band, None, None] * a.matrices @ b.matrices.conj().mT for a in terms for b in terms]
-            for part in chunks(x1.shape[1], band.stop - band.start, 2**19):
-                left = [term.functions(x1[:, part]) for term in terms]
-                right = [term.functions(x2[:, part]).conj() for term in terms]
-                for values, product in zip((f * g for f in left for g in right), products, strict=True):
-                    total[part] += (values @ product.reshape(-1, size * size)).real
-        return total.T.reshape(size, size, -1)
+    def _total(self, quantity: Quantity, x1: Array, x2: Array) -> Array:
+        edge1 = self._depth(x1) == 0
+        edge2 = edge1 if x2 is x1 else self._depth(x2) == 0
+        total = np.zeros((quantity.size, quantity.size, len(edge1)))
+        prescribed = self._trace if quantity.of_gradient is None else None
+        for channel in self._data.channels if len(edge1) else ():
+            bounded = self._trace is None and quantity.of_gradient is None
+            if np.isinf(total_variance(channel.model)) and not bounded and (edge1 | edge2).any():
+                point = x1[:, edge1.argmax()] if edge1.any() else x2[:, edge2.argmax()]
+                raise ValueError(
+                    f"the point {show(point)} is on the boundary, where the variance under white noise is "
+                    "infinite. Use points inside the domain."
+                )
+            edge = edge1 & edge2
+            if prescribed is None or not isinstance(channel.model, Covariance) or not edge.any():
+                total += self._covariance(channel, quantity, x1, x2)
+                continue
+            # The series of a rough model is slow on the boundary, where the answer is the model itself.
+            left, right = (prescribed @ channel.matrices(x[:, edge]) @ channel.mixing for x in (x1, x2))
+            total[..., edge] += np.moveaxis(left @ right.mT, 0, -1) * channel.model._at_lag(self._lag(x1, x2)[:, edge])
+            if not edge.all():
+                total[..., ~edge] += self._covariance(channel, quantity, x1[:, ~edge], x2[:, ~edge])
+        return total
+
+    def _lag(self, x1: Array, x2: Array) -> Array:
+        """The argument of the covariance model for two points of the boundary."""
+        return x1 - x2
+
+    def _continued_waves(self, terms: list[Term], data: WaveSum, x: Array) -> LinearSampler:
+        """The sampler of a sum of waves, each continued by its terms."""
+        n, size = x.shape[1], int(np.prod(self.shape))
+
+        def transform(term: Term) -> DenseTransform:
+            return DenseTransform(lambda part: term.functions(x[:, part]), len(term.matrices), n)
+
+        steps = [(term.matrices, transform(term)) for term in terms]
+
+        def apply(germs: Array) -> Array:
+            coefficients, values = data.coefficients(germs), np.zeros((len(germs) * size, n))
+            for matrices, to_points in steps:
+                values += to_points.apply(np.einsum("jab,sbj->saj", matrices, coefficients).reshape(len(values), -1))
+            return values.reshape(len(germs), *self.shape, n)
+
+        def transpose(values: Array) -> Array:
+            rows = values.reshape(-1, n)
+            parts = [
+                np.einsum("jab,saj->sbj", matrices.conj(), to_points.transpose(rows).reshape(len(values), size, -1))
+                for matrices, to_points in steps
+            ]
+            return data.transposed_coefficients(np.sum(parts, axis=0))
+
+        return LinearSampler(np.zeros((*self.shape, n)), apply, transpose)
 
 
 def by_octave(*scales: Array) -> Iterator[Array]:
-    """Indices of the items whose scales agree within a factor of two, and so can share a quadrature rule."""
-    keys = np.ceil(np.log2(np.maximum(scales, 1e-300)))
-    groups = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
-    return (np.flatnonzero(groups == group) for group in range(groups.max() + 1))
+    """Indices of the items whose scales agree within a factor of two, and so can share a rule."""
+    keys = sum((np.frexp(scale)[1] + 2000) * 4096**place for place, scale in enumerate(scales))
+    return (np.flatnonzero(keys == key) for key in np.unique(keys))

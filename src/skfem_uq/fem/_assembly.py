@@ -18,11 +18,13 @@ _STORED = 2**26
 class Assembler:
     """Integrates ``Bᵀ D B`` over each region, with the material taken at the quadrature points.
 
-    Every matrix has the same pattern, zeros included.
+    If `repeated`, every matrix has the same pattern, zeros included. If not, `extra` is added.
     """
 
-    def __init__(self, space: Space, regions: Sequence[tuple[Quadrature, LocalLaw]], repeated: bool) -> None:
-        self._space, self._regions = space, regions
+    def __init__(
+        self, space: Space, regions: Sequence[tuple[Quadrature, LocalLaw]], repeated: bool, extra: csr_array | None
+    ) -> None:
+        self._space, self._regions, self._extra = space, regions, extra
         self._dofs = np.concatenate([space.cell_dofs[rule.sites.cells] for rule, _ in regions]).astype(np.int32)
         numbers = self._dofs.size * space.strains * regions[0][0].sites.each
         self._repeated, self._store = repeated, repeated and numbers <= _STORED
@@ -42,7 +44,8 @@ class Assembler:
             self._integrate(region, values, local[done : done + count])
             done += count
         if not self._repeated:
-            return self._summed(local.ravel())
+            matrix = self._summed(local.ravel())
+            return matrix if self._extra is None else matrix + self._extra
         pattern, places = self._scatter
         return csr_array((np.bincount(places, local.ravel()), pattern.indices, pattern.indptr), pattern.shape)
 
@@ -58,7 +61,7 @@ class Assembler:
                     self._blocks[region, part.start] = blocks
             stacked = (len(blocks), each * strains, -1)
             np.matmul(blocks.reshape(stacked).mT, (tangent[part] @ blocks).reshape(stacked), out=out[part])
-            if shear is not None and self._space.geometry.order == 1:
+            if shear is not None and self._space.stabilized:
                 modulus = np.broadcast_to(shear, cells * each).reshape(cells, each)[part].mean(axis=1)
                 out[part] -= _fluctuation(blocks[:, :, -1], rule.weights[part]) / modulus[:, None, None]
 

@@ -17,7 +17,7 @@ Components = int | Sequence[int] | None
 
 @dataclass(frozen=True, eq=False)
 class Dirichlet:
-    """A prescribed displacement. Where two conditions share a node, the later one holds.
+    """A prescribed displacement, or value of a scalar problem. Where two conditions share a node, the later one holds.
 
     Parameters
     ----------
@@ -49,10 +49,29 @@ class Traction:
 
 
 @dataclass(frozen=True, eq=False)
-class BodyForce:
-    """A force per unit volume, on the whole body or on the named `region` or regions.
+class Flux:
+    """What flows into a `Diffusion` problem per unit area of the boundary: ``k ∂u/∂n``, with n outward.
 
-    `value` and `components` are as for `Traction`.
+    `value` is a number, a function of points, a scalar field or white noise.
+    """
+
+    where: Where
+    value: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Slope:
+    """The outward derivative ``∂u/∂n`` of a `Plate` at its edge. `value` is as for `Flux`."""
+
+    where: Where
+    value: Any = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class BodyForce:
+    """A force per unit volume on the whole body, or on the named `region` or regions.
+
+    For `Diffusion` it is a source, and on a `Plate` a pressure. `value` and `components` are as for `Traction`.
     """
 
     value: Any
@@ -82,7 +101,7 @@ class Rigid:
     components: Components = field(default=None, kw_only=True)
 
 
-Condition = Dirichlet | Traction | BodyForce | Rigid
+Condition = Dirichlet | Traction | Flux | Slope | BodyForce | Rigid
 
 
 def label(condition: Condition) -> str:
@@ -91,13 +110,13 @@ def label(condition: Condition) -> str:
 
 
 def axes_of(condition: Condition, dim: int) -> list[int]:
-    given: Any = range(dim) if condition.components is None else condition.components
+    if (given := getattr(condition, "components", None)) is None:
+        return list(range(dim))
     axes = list(given) if np.ndim(given) else [given]
     valid = all(isinstance(axis, Integral) and not isinstance(axis, bool) and axis in range(dim) for axis in axes)
     if not axes or not valid or len(set(axes)) < len(axes):
         raise ValueError(
-            f"the components of {label(condition)} must be distinct axes among {list(range(dim))}, "
-            f"got {condition.components!r}."
+            f"the components of {label(condition)} must be distinct axes among {list(range(dim))}, got {given!r}."
         )
     return [int(axis) for axis in axes]
 

@@ -1,13 +1,13 @@
 """Which degrees of freedom are prescribed, which move together, and whether that holds the body."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array, kron, vstack
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import AXES, Array, show
+from .._arrays import Array, show
 from ..fields import Field
 from ..mesh._select import Selection, describe
 from ._conditions import Condition, Dirichlet, Rigid
@@ -26,9 +26,15 @@ class Placed:
 
 
 class Constraints:
-    """The displacement is ``spread @ unknowns`` plus the prescribed values."""
+    """The displacement is ``spread @ unknowns`` plus the prescribed values.
 
-    def __init__(self, space: Space, placed: Sequence[Placed]) -> None:
+    `also_held` has rows over the degrees of freedom that other means keep fixed. If the body `may_float`, one
+    node of each piece that nothing holds is pinned, and `floating` lists the nodes of those pieces.
+    """
+
+    def __init__(
+        self, space: Space, placed: Sequence[Placed], also_held: csr_array | None = None, may_float: bool = False
+    ) -> None:
         self._space = space
         #: For each degree of freedom, the condition that prescribes it (or -1) and the one that it copies.
         self._owner, self._leader = np.full(space.size, -1), np.arange(space.size)
@@ -37,15 +43,20 @@ class Constraints:
                 self._owner[space.dofs(item.selection.nodes, item.axes)] = index
         self._tie([item for item in placed if isinstance(item.condition, Rigid)])
         self._owner = self._owner[self._leader]
+        self.floating: list[Array] = []
+        for nodes, freedom in self._loose_pieces(also_held):
+            if not may_float:
+                raise ValueError(f"the supports leave {freedom}. Add Dirichlet conditions that stop this rigid motion.")
+            self.floating.append(nodes)
+            self._owner[nodes[0]] = len(placed)
         used = np.bincount(space.cell_dofs.ravel(), minlength=space.size) > 0
         free = np.flatnonzero(used & (self._owner < 0))
         leaders, numbers = np.unique(self._leader[free], return_inverse=True)
         #: The unknown of each degree of freedom, or -1.
         self.unknown = np.full(space.size, -1)
         self.unknown[free] = numbers
-        self.is_pressure = leaders >= space.displacements
+        self.is_pressure = leaders >= space.nodal_size
         self.spread = csr_array((np.ones(len(free)), (free, numbers)), shape=(space.size, len(leaders)))
-        self._check_held()
 
     def prescribed_by(self, index: int) -> csr_array:
         """The matrix that keeps what condition `index` prescribes, and copies it across footings."""
@@ -64,53 +75,42 @@ class Constraints:
                     )
                 tied[dofs], self._leader[dofs] = True, dofs[self._owner[dofs].argmax()]
 
-    def _check_held(self) -> None:
-        """Look for rigid motions of the pieces of the mesh that satisfy every constraint."""
-        space, mesh, dim = self._space, self._space.mesh, self._space.dim
+    def _loose_pieces(self, also_held: csr_array | None) -> Iterator[tuple[Array, str]]:
+        """The nodes of each set of pieces that can move without strain, and what it can do."""
+        space, mesh = self._space, self._space.mesh
         inner = mesh.f2t[:, mesh.f2t[1] >= 0]
         count, piece_of = connected_components(coo_array((np.ones(inner.shape[1]), inner), (mesh.nelements,) * 2))
         nodes, pieces = np.divmod(np.unique(space.geometry.cell_nodes * count + piece_of[:, None]), count)
-        motions = _rigid_motions(space.nodes[:, nodes], pieces, count)
-        dofs = space.dofs(nodes, range(dim)).ravel()
+        motions = _free_motions(space, nodes, pieces, count)
+        dofs = space.dofs(nodes, range(space.components)).ravel()
         # A node in two pieces is a hinge: like the nodes of a footing, its copies must move alike.
         _, first, group = np.unique(self._leader[dofs], return_index=True, return_inverse=True)
         copies = np.flatnonzero(first[group] != np.arange(len(dofs)))
-        held = np.flatnonzero(self._owner[dofs] >= 0)
-        rows = vstack([motions[held], motions[copies] - motions[first[group[copies]]]], format="csr")
-        gram = (rows.T @ rows).tocsr()
+        rows = [motions[np.flatnonzero(self._owner[dofs] >= 0)], motions[copies] - motions[first[group[copies]]]]
+        stacked = vstack(rows if also_held is None else [*rows, also_held[:, dofs] @ motions], format="csr")
+        gram = (stacked.T @ stacked).tocsr()
         each = gram.shape[0] // count
         linked = connected_components(abs(gram) + kron(eye_array(count), np.ones((each, each))))[1]
         for cluster in range(linked.max() + 1):
             columns = np.flatnonzero(linked == cluster)
             values, vectors = np.linalg.eigh(gram[columns][:, columns].toarray())
             if (free := vectors[:, values <= 1e-14 * values[-1]]).size:
-                by_piece = free.reshape(-1, each, free.shape[1])
+                by_piece, members = free.reshape(-1, each, free.shape[1]), columns[::each] // each
                 loosest = np.linalg.norm(by_piece, axis=(1, 2)).argmax()
-                x = space.nodes[:, nodes[pieces == columns[0::each][loosest] // each]]
-                body = "the body" if count == 1 else f"the piece of the mesh around {show(x.mean(axis=1))}"
-                raise ValueError(
-                    f"the supports leave {body} free to {_in_words(by_piece[loosest], dim)}. "
-                    "Add Dirichlet conditions that stop this rigid motion."
-                )
+                centre = space.nodes[:, nodes[pieces == members[loosest]]].mean(axis=1)
+                body = "the body" if count == 1 else f"the piece of the mesh around {show(centre)}"
+                span, weights, _ = np.linalg.svd(by_piece[loosest], full_matrices=False)
+                motion = space.in_words(span[:, weights > 1e-6 * weights[0]])
+                yield np.unique(nodes[np.isin(pieces, members)]), f"{body} free to {motion}"
 
 
-def _rigid_motions(x: Array, pieces: Array, count: int) -> csr_array:
-    """The translations, then rotations, of each piece at its points: ``(points * dim, pieces * motions)``."""
-    dim = len(x)
+def _free_motions(space: Space, nodes: Array, pieces: Array, count: int) -> csr_array:
+    """Those of each piece at its nodes: ``(nodes * components, pieces * motions)``."""
+    x = space.nodes[:, nodes]
     centres = np.array([np.bincount(pieces, row) for row in x]) / np.bincount(pieces)
     arms, sizes = x - centres[:, pieces], np.zeros(count)
     np.maximum.at(sizes, pieces, np.abs(arms).max(axis=0))
-    arms = np.pad((arms / sizes[pieces]).T, ((0, 0), (0, 3 - dim)))
-    turns = np.cross(np.eye(3)[2 * (dim == 2) :], arms[:, None])[..., :dim]
-    values = np.concatenate([np.broadcast_to(np.eye(dim), (len(arms), dim, dim)), turns], axis=1).mT
+    values = space.free_motions((arms / sizes[pieces]).T)
     each = values.shape[2]
     columns = np.broadcast_to(each * pieces[:, None, None] + np.arange(each), values.shape)
     return csr_array((values.ravel(), columns.ravel(), np.arange(0, values.size + 1, each)))
-
-
-def _in_words(motions: Array, dim: int) -> str:
-    left, weights, _ = np.linalg.svd(motions, full_matrices=False)
-    span = left[:, weights > 1e-6 * weights[0]]
-    slides = [AXES[axis] for axis in range(dim) if np.linalg.norm(span[axis]) > 1 - 1e-6]
-    words = [f"translate along {' and '.join(slides)}"] if slides else []
-    return " and to ".join(words + ["rotate"] * (span.shape[1] > len(slides)))

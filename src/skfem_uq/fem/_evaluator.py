@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array, chunks, finite
 from ._outputs import Output
-from ._probes import Probe
+from ._probes import Probe, Probes
 from ._solution import Batch, ProbeCache, Solution
 from ._system import State, System
 
@@ -26,13 +26,13 @@ class Evaluator:
     makes it a weighted sum of the loads. By samples: substitute for each draw, as a random material must.
     """
 
-    def __init__(self, system: System, cache: ProbeCache, outputs: Mapping[str, Any], samples: float) -> None:
-        self._system, self._cache, self._samples = system, cache, samples
+    def __init__(self, system: System, probes: Probes, outputs: Mapping[str, Any], samples: float) -> None:
+        self._system, self._cache, self._samples = system, ProbeCache(probes), samples
         self.expansions, self.mesh = system.inputs.expansions, system.space.mesh
         self._outputs = {name: self._bind(name, output) for name, output in outputs.items()}
         self._probes = {name: output for name, output in self._outputs.items() if isinstance(output, Probe)}
         self._responses: WeakKeyDictionary[Probe, Array] = WeakKeyDictionary()
-        self._linear = not system.random_material and all(load.field._linear for load in system.loads)
+        self._linear = not system.random_material and all(load.sampler.is_linear for load in system.loads)
 
     def _bind(self, name: str, output: Any) -> Probe | Callable[[Solution], Any]:
         if isinstance(output, Output):
@@ -43,10 +43,15 @@ class Evaluator:
         if isinstance(output, type) or not callable(output):
             hint = f" Did you mean {output.__name__}()?" if isinstance(output, type) else ""
             raise TypeError(
-                f"output {name!r} must be a uq.Displacement, uq.Strain, uq.Stress, uq.Reaction or a function of "
-                f"the solution, got {output!r:.80}.{hint}"
+                f"output {name!r} must be one such as uq.Displacement(), or a function of the solution; "
+                f"got {output!r:.80}.{hint}"
             )
         return output
+
+    @property
+    def cell_size(self) -> float:
+        geometry, count = self._system.space.geometry, self.mesh.nelements
+        return float((geometry.cell_quadrature(np.arange(count)).weights.sum() / count) ** (1 / geometry.dim))
 
     def describe(self, name: str) -> tuple[str | None, Array | None]:
         probe = self._probes.get(name)
@@ -104,8 +109,8 @@ class Evaluator:
         if self._system.random_material:
             return "the material is random, and the solution is not linear in it"
         for load in self._system.loads:
-            if not load.field._linear:
-                return f"the input {load.field!r} is not Gaussian, or not known to be"
+            if not load.sampler.is_linear:
+                return f"the input {load.field!r} is not Gaussian, or not known to be linear in its germs"
         for name in self._outputs.keys() - self._probes.keys():
             return f"output {name!r} is a function of the solution, which may not be linear"
         return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import bsr_array, csr_array, diags_array, eye_array, kron, vstack
@@ -10,13 +10,19 @@ from scipy.sparse import bsr_array, csr_array, diags_array, eye_array, kron, vst
 from .._arrays import Array, Shape, chunks, flat_points, frozen
 from ..materials._mandel import ACTIVE, BASIS
 from ..mesh._geometry import Sites
-from ..mesh._select import Selection, Where, describe, select
-from ._conditions import Dirichlet, Rigid
+from ..mesh._select import Where
 from ._constraints import Placed
 from ._medium import LocalLaw
-from ._outputs import Displacement, Output, Reaction, Strain
+from ._outputs import Output, Reaction
+from ._reactions import reaction_weights
 from ._space import Space
 from ._system import State
+
+Blocks = Callable[[Sites], Array]
+
+_DEVIATORS = np.sqrt([[0.75], [0.25], [1.5], [1.5], [1.5]]) * np.vstack(
+    [[1, -1, 0, 0, 0, 0], [1, 1, -2, 0, 0, 0], np.eye(6)[3:]]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +37,15 @@ class _Patch:
 
 @dataclass(frozen=True, eq=False)
 class _RandomStress:
-    """``gather @ (stress of the draw)``, where the stress has six Mandel entries per point."""
+    """``gather @ (stress of the draw)``, where the stress is stored point by point."""
 
     law: LocalLaw
+    points: int
     strain: csr_array
     gather: csr_array
 
     def __call__(self, state: State) -> Array:
-        strains = np.ascontiguousarray((self.strain @ state.u).T).reshape(
-            len(state.germs), self.gather.shape[1] // 6, -1
-        )
+        strains = np.ascontiguousarray((self.strain @ state.u).T).reshape(len(state.germs), self.points, -1)
         draws = zip(self.law.parameters(state.germs), strains, strict=True)
         return np.array([self.gather @ np.einsum("pij,pj->pi", self.law.stress(p), e).ravel() for p, e in draws])
 
@@ -77,87 +82,66 @@ class Probes:
         placed: Sequence[Placed],
         law: Callable[[int, Array], LocalLaw],
         fixed_germs: Array | None,
+        quantities: Sequence[str],
     ) -> None:
-        self.space, self._placed, self._law = space, placed, law
+        self.space, self._placed, self._law, self.quantities = space, placed, law, quantities
         #: Any germs at all if the materials are not random, else None.
         self._fixed_germs = fixed_germs
+        #: False if the shear stresses out of the plane are known to vanish.
+        self.antiplane = True
+        self._nodal: dict[Blocks, list[_Patch]] = {}
 
     def of(self, output: Output) -> Probe:
-        if isinstance(output, Reaction):
-            return self.reaction(output.where)
-        if isinstance(output, Displacement):
-            return self.displacement(output.at)
-        return self.strain(output.at) if isinstance(output, Strain) else self.stress(output.at)
+        return self.named(type(output).__name__.lower(), output.where if isinstance(output, Reaction) else output.at)
 
-    def displacement(self, at: Array | None) -> Probe:
+    def named(self, quantity: str, place: Any) -> Probe:
+        """The probe of a quantity at points, or of a reaction on a boundary."""
+        if (needed := "stress" if quantity == "deviators" else quantity) not in self.quantities:
+            names = ", ".join(f"uq.{name.title()}" for name in self.quantities)
+            raise ValueError(f"this problem has no {needed}. Its outputs are {names}, and functions of the solution.")
+        return getattr(self, "solution" if quantity == self.quantities[0] else quantity)(place)
+
+    def solution(self, at: Array | None) -> Probe:
         space, (x, layout) = self.space, self._points(at)
         scalar = eye_array(x.shape[1], format="csr") if at is None else space.shape_values(space.locate(x))
-        operator = space.by_component(scalar, range(space.dim))
-        return Probe("displacement", (space.dim, *layout), frozen(x.reshape(-1, *layout)), operator)
+        operator = space.by_component(scalar, range(space.components))
+        return Probe(self.quantities[0], (*space.shape, *layout), frozen(x.reshape(-1, *layout)), operator)
+
+    def gradient(self, at: Array | None) -> Probe:
+        space, (x, layout) = self.space, self._points(at)
+        entries = np.eye(space.components * space.dim)
+        operator = sum(_gather(p.weights, entries) @ p.strain for p in self._patches(at, space.gradient_blocks))
+        return Probe("gradient", (*space.shape, space.dim, *layout), frozen(x.reshape(-1, *layout)), operator)
+
+    def deviators(self, at: Array | None) -> Probe:
+        """Combinations of the stresses whose squares sum to the square of the von Mises stress."""
+        return self.stress(at, _DEVIATORS if self.antiplane else _DEVIATORS[[0, 1, 4]])
 
     def strain(self, at: Array | None) -> Probe:
         dim, (x, layout) = self.space.dim, self._points(at)
         tensor = np.zeros((dim * dim, self.space.strains))
         tensor[:, : len(ACTIVE[dim])] = BASIS[:dim, :dim].reshape(-1, 6)[:, ACTIVE[dim]]
-        operator = sum(_gather(patch.weights, tensor) @ patch.strain for patch in self._patches(at))
+        operator = sum(
+            _gather(patch.weights, tensor) @ patch.strain for patch in self._patches(at, self.space.strain_blocks)
+        )
         return Probe("strain", (dim, dim, *layout), frozen(x.reshape(-1, *layout)), operator)
 
     def stress(self, at: Array | None, combinations: Array | None = None) -> Probe:
         """The stress tensor, or the given combinations ``(n, 6)`` of its Mandel entries."""
         dim, (x, layout) = self.space.dim, self._points(at)
         rows = BASIS[:dim, :dim] if combinations is None else combinations
-        patches = self._patches(at)
+        patches = self._patches(at, self.space.strain_blocks)
         of_u, random = self._stresses(patches, [_gather(patch.weights, rows.reshape(-1, 6)) for patch in patches])
         return Probe("stress", (*rows.shape[:-1], *layout), frozen(x.reshape(-1, *layout)), of_u, random=random)
 
     def reaction(self, where: Where) -> Probe:
-        """The residuals of the supported nodes of `where`.
-
-        The residual of a node that another support shares holds the traction of both. The part that each
-        support's own stress explains goes to that support, and the remainder is divided by area.
-        """
-        space = self.space
-        chosen = select(space.geometry, where, lone_nodes=True)
-        shares, corrections = zip(*(self._share(chosen, axis) for axis in range(space.dim)), strict=True)
-        of_residual = vstack([space.by_component(csr_array(s[None]), [a]) for a, s in enumerate(shares)], format="csr")
-        if not of_residual.nnz:
-            raise ValueError(
-                f"Reaction needs a support, but no Dirichlet or Rigid condition acts on {describe(where)}."
-            )
-        facets = np.unique(np.concatenate([facets for facets, _ in corrections]))
-        if not len(facets):
-            return Probe("reaction", (space.dim,), None, csr_array((space.dim, space.size)), of_residual)
-        rule = space.geometry.facet_quadrature(facets)
-        assert rule.normals is not None
-        weights = np.zeros((space.dim, *rule.weights.shape))
-        for axis, (own, inside) in enumerate(corrections):
-            if len(own):
-                rows = np.searchsorted(facets, own)
-                blend = (space.shape_values(rule.sites[rows]) @ shares[axis]).reshape(len(own), -1)
-                weights[axis, rows] = rule.weights[rows] * (inside[:, None] - blend)
-        traction = np.einsum("icq,cqj,ijm->icqm", weights, rule.normals, BASIS[: space.dim, : space.dim])
-        patches = self._at_sites(rule.sites)
-        gathers = [csr_array(traction.reshape(space.dim, -1)) @ kron(p.weights, eye_array(6)) for p in patches]
-        of_u, random = self._stresses(patches, gathers)
-        return Probe("reaction", (space.dim,), None, of_u, of_residual, random)
-
-    def _share(self, chosen: Selection, axis: int) -> tuple[Array, tuple[Array, Array]]:
-        """Each node's share in a reaction; and the supported facets at shared nodes, with which are chosen."""
-        geometry, count = self.space.geometry, self.space.nodes.shape[1]
-        supports = [p.selection for p in self._placed if isinstance(p.condition, Dirichlet | Rigid) and axis in p.axes]
-        facets = np.unique(np.concatenate([np.empty(0, np.intp), *(support.facets for support in supports)]))
-        share = np.zeros(count)
-        for support in supports:
-            if not len(support.facets) or not len(chosen.facets):
-                share[np.intersect1d(support.nodes, chosen.nodes)] = 1
-        if not len(facets) or not len(chosen.facets):
-            return share, (facets[:0], facets[:0])
-        nodes, inside = geometry.facet_nodes(facets), np.isin(facets, chosen.facets)
-        areas = geometry.facet_quadrature(facets).weights.sum(axis=1)
-        own, total = (np.bincount(nodes.ravel(), np.repeat(a, nodes.shape[1]), count) for a in (areas * inside, areas))
-        share = np.divide(own, total, out=share, where=total > 0)
-        shared = (share[nodes] != inside[:, None]).any(axis=1) & (geometry.mesh.f2t[1, facets] < 0)
-        return share, (facets[shared], inside[shared])
+        of_residual, correction = reaction_weights(self.space, self._placed, where)
+        if correction is None:
+            return Probe("reaction", self.space.shape, None, csr_array(of_residual.shape), of_residual)
+        sites, weights = correction
+        patches, rows = self._at_sites(sites, self.space.strain_blocks), csr_array(weights.reshape(len(weights), -1))
+        of_u, random = self._stresses(patches, [rows @ kron(p.weights, eye_array(weights.shape[-1])) for p in patches])
+        return Probe("reaction", self.space.shape, None, of_u, of_residual, random)
 
     def _points(self, at: Array | None) -> tuple[Array, Shape]:
         x, layout = flat_points(self.space.nodes if at is None else at, self.space.dim)
@@ -165,46 +149,47 @@ class Probes:
             raise ValueError(f"an output needs at least one point, got shape {(len(x), *layout)}.")
         return x, layout
 
-    def _patches(self, at: Array | None) -> list[_Patch]:
-        return self._at_nodes if at is None else self._at_sites(self.space.locate(self._points(at)[0]))
+    def _patches(self, at: Array | None, blocks: Blocks) -> list[_Patch]:
+        if at is not None:
+            return self._at_sites(self.space.locate(self._points(at)[0]), blocks)
+        if blocks not in self._nodal:
+            self._nodal[blocks] = [self._at_nodes(region, blocks) for region in range(self.space.region_of.max() + 1)]
+        return self._nodal[blocks]
 
-    def _at_sites(self, sites: Sites) -> list[_Patch]:
-        regions, patches = self.space.region_of[sites.cells], []
+    def _at_sites(self, sites: Sites, blocks: Blocks) -> list[_Patch]:
+        space, regions, patches = self.space, self.space.region_of[sites.cells], []
         identity = eye_array(len(regions) * sites.each, format="csr")
         for region in np.unique(regions):
-            own = sites[regions == region]
-            weights = identity[:, np.repeat(regions == region, sites.each)]
-            patches.append(_Patch(region, self.space.geometry.points(own), self.space.strain_operator(own), weights))
+            own, weights = sites[regions == region], identity[:, np.repeat(regions == region, sites.each)]
+            patches.append(_Patch(region, space.geometry.points(own), space.operator(blocks(own), own.cells), weights))
         return patches
 
-    @cached_property
-    def _at_nodes(self) -> list[_Patch]:
-        space, geometry, patches = self.space, self.space.geometry, []
-        meeting = np.bincount(geometry.cell_nodes.ravel(), minlength=space.nodes.shape[1])
+    def _at_nodes(self, region: int, blocks: Blocks) -> _Patch:
+        """Means over the cells of a region that meet at each of its nodes."""
+        space, geometry, cells = self.space, self.space.geometry, np.flatnonzero(self.space.region_of == region)
+        nodes, local, counts = np.unique(geometry.cell_nodes[cells], return_inverse=True, return_counts=True)
         # A hair inside the cell, since the map of a quarter-point or degenerate corner is singular at the node.
         centre = geometry.element.doflocs.mean(axis=0)
-        reference = (centre + (1 - 1e-12) * (geometry.element.doflocs - centre)).T[:, None]
-        for region in range(space.region_of.max() + 1):
-            cells = np.flatnonzero(space.region_of == region)
-            nodes, local, counts = np.unique(geometry.cell_nodes[cells], return_inverse=True, return_counts=True)
-            local, sums = local.reshape(len(cells), -1), csr_array((len(nodes) * space.strains, space.size))
-            for part in chunks(len(cells), local.shape[1] * space.strains * space.cell_dofs.shape[1], 2**23):
-                rows = (space.strains * local[part, :, None] + np.arange(space.strains)).ravel()
-                add = csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (sums.shape[0], len(rows)))
-                sums = sums + add @ space.strain_operator(Sites(cells[part], reference))
-            mean = diags_array(np.repeat(1 / counts, space.strains)) @ sums
-            weights = csr_array((counts / meeting[nodes], (nodes, np.arange(len(nodes)))), (len(meeting), len(nodes)))
-            patches.append(_Patch(region, space.nodes[:, nodes], mean, weights))
-        return patches
+        sites = Sites(cells, (centre + (1 - 1e-12) * (geometry.element.doflocs - centre)).T[:, None])
+        sample = blocks(sites[:1])
+        entries, sums = sample.shape[2], csr_array((len(nodes) * sample.shape[2], space.size))
+        for part in chunks(len(cells), sample.size, 2**23):
+            rows = (entries * local.reshape(len(cells), -1)[part, :, None] + np.arange(entries)).ravel()
+            add = csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (sums.shape[0], len(rows)))
+            sums = sums + add @ space.operator(blocks(sites[part]), cells[part])
+        meeting = np.bincount(geometry.cell_nodes.ravel(), minlength=space.nodes.shape[1])
+        weights = csr_array((counts / meeting[nodes], (nodes, np.arange(len(nodes)))), (len(meeting), len(nodes)))
+        return _Patch(region, space.nodes[:, nodes], diags_array(np.repeat(1 / counts, entries)) @ sums, weights)
 
     def _stresses(self, patches: list[_Patch], gathers: list[csr_array]) -> tuple[csr_array, list[_RandomStress]]:
         of_u, random = csr_array((gathers[0].shape[0], self.space.size)), []
         for patch, gather in zip(patches, gathers, strict=True):
             law, n = self._law(patch.region, patch.x), patch.x.shape[1]
             if self._fixed_germs is None:
-                random.append(_RandomStress(law, patch.strain, gather))
+                random.append(_RandomStress(law, n, patch.strain, gather))
                 continue
-            blocks = np.broadcast_to(law.stress(law.parameters(self._fixed_germs)[0]), (n, 6, self.space.strains))
+            blocks = law.stress(law.parameters(self._fixed_germs)[0])
+            blocks = np.broadcast_to(blocks, (n, *blocks.shape[1:]))
             of_u = of_u + gather @ bsr_array((blocks, np.arange(n), np.arange(n + 1))).tocsr() @ patch.strain
         return of_u, random
 

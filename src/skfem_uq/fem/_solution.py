@@ -11,17 +11,12 @@ from .._arrays import Array, as_points, frozen
 from ..mesh._select import Where
 from ._probes import Probe, Probes
 
-#: Orthogonal combinations of Mandel stresses whose squares sum to the square of the von Mises stress.
-_DEVIATORS = np.sqrt([[0.75], [0.25], [1.5], [1.5], [1.5]]) * np.vstack(
-    [[1, -1, 0, 0, 0, 0], [1, 1, -2, 0, 0, 0], np.eye(6)[3:]]
-)
-
 
 class ProbeCache:
     """The probes that output functions have asked for lately, so that each is made once and not per sample."""
 
-    def __init__(self, probes: Probes, deviators: Array) -> None:
-        self.probes, self.deviators = probes, deviators
+    def __init__(self, probes: Probes) -> None:
+        self.probes = probes
         self._recent: dict[Hashable, Probe] = {}
 
     def get(self, key: Hashable, make: Callable[[], Probe]) -> Probe:
@@ -29,11 +24,6 @@ class ProbeCache:
         if len(self._recent) > 64:
             del self._recent[next(iter(self._recent))]
         return probe
-
-
-def deviators(dim: int, isotropic: bool) -> Array:
-    """Those that can be non-zero: an isotropic plane problem has no shear stress out of its plane."""
-    return _DEVIATORS[[0, 1, 4]] if isotropic and dim == 2 else _DEVIATORS
 
 
 class Batch:
@@ -68,38 +58,41 @@ class Solution:
 
     @property
     def basis(self) -> skfem.CellBasis:
-        """The scikit-fem basis of the displacement, for your own functionals."""
+        """The scikit-fem basis of the solution, for your own functionals."""
         return self._probes.space.basis
 
     @property
     def dofs(self) -> Array:
-        """The displacement as a vector on `basis`."""
-        return self.displacement().T.ravel()[: self.basis.N]
+        """The solution as a vector on `basis`."""
+        return self._at(self._probes.quantities[0], None).T.ravel()[: self.basis.N]
 
     def displacement(self, at: ArrayLike | None = None) -> Array:
-        return self._at("displacement", at, self._probes.displacement)
+        return self._at("displacement", at)
+
+    def value(self, at: ArrayLike | None = None) -> Array:
+        return self._at("value", at)
+
+    def gradient(self, at: ArrayLike | None = None) -> Array:
+        return self._at("gradient", at)
 
     def strain(self, at: ArrayLike | None = None) -> Array:
-        return self._at("strain", at, self._probes.strain)
+        return self._at("strain", at)
 
     def stress(self, at: ArrayLike | None = None) -> Array:
-        return self._at("stress", at, self._probes.stress)
+        return self._at("stress", at)
 
     def von_mises(self, at: ArrayLike | None = None) -> Array:
         """The von Mises stress ``(*points)``. In plane strain it includes the stress out of the plane."""
-        parts = self._at("deviators", at, lambda x: self._probes.stress(x, self._batch.cache.deviators))
+        parts = self._at("deviators", at)
         return np.sqrt(np.einsum("i...,i...->...", parts, parts))
 
     def reaction(self, where: Where) -> Array:
-        return self._get(("reaction", _identity(where)), lambda: self._probes.reaction(where))
+        return self._get("reaction", where, tuple(where) if isinstance(where, list) else where)
 
-    def _at(self, name: str, at: ArrayLike | None, make: Callable[[Array | None], Probe]) -> Array:
+    def _at(self, quantity: str, at: ArrayLike | None) -> Array:
         x = None if at is None else as_points(at)
-        return self._get(name if x is None else (name, x.shape, x.tobytes()), lambda: make(x))
+        return self._get(quantity, x, None if x is None else (x.shape, x.tobytes()))
 
-    def _get(self, key: Hashable, make: Callable[[], Probe]) -> Array:
-        return self._batch.values(self._batch.cache.get(key, make))[self._sample]
-
-
-def _identity(where: Any) -> Hashable:
-    return tuple(where) if isinstance(where, list) else where
+    def _get(self, quantity: str, place: Any, key: Hashable) -> Array:
+        probe = self._batch.cache.get((quantity, key), lambda: self._probes.named(quantity, place))
+        return self._batch.values(probe)[self._sample]

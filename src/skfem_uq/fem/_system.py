@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from .._arrays import Array
 from ..fields._inputs import Inputs
@@ -28,6 +28,16 @@ class State:
     residual: Callable[[], Array]
 
 
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """For pieces that nothing holds, in columns: their constants, where to take their net load away, and the
+    weights of the mean that is to vanish."""
+
+    constants: csc_array
+    outlets: csc_array
+    means: csc_array
+
+
 class System:
     def __init__(
         self,
@@ -40,6 +50,7 @@ class System:
     ) -> None:
         self.space, self.constraints, self.assembler = space, constraints, assembler
         self.loads, self.inputs, self.random_material = loads, inputs, random_material
+        self.gauge: Gauge | None = None
         self._analysis: Analysis | None = None
 
     @cached_property
@@ -54,7 +65,7 @@ class System:
     def analysis(self, matrix: csr_array) -> Analysis:
         if self._analysis is None:
             geometry, unknown = self.space.geometry, self.constraints.unknown
-            keys = dissect(np.mean(geometry.bounds, axis=0), geometry.cell_nodes, unknown[self.space.cell_dofs])
+            keys = dissect(np.mean(geometry.bounds, axis=0), geometry.cell_nodes, unknown[self.space.coupled_dofs])
             rows = np.repeat(unknown, np.diff(matrix.indptr))
             self._analysis = Analysis(rows, unknown[matrix.indices], keys, self.constraints.is_pressure)
         return self._analysis
@@ -81,9 +92,8 @@ class System:
 
     def sensitivities(self, of_u: csr_array, of_residual: csr_array | None) -> list[Array]:
         """For each load, the derivative ``(outputs, values)`` of ``of_u @ u + of_residual @ (K u - f)``."""
-        spread = self.constraints.spread
         total = (of_u if of_residual is None else of_u + of_residual @ self.matrix).T.toarray()
-        adjoint = spread @ self.factor.solve(spread.T @ total)
+        adjoint = self._invert(self.factor, total, transposed=True)
         force = adjoint if of_residual is None else adjoint - of_residual.T.toarray()
         weights: Vectors = {"prescribed": total - self.matrix @ adjoint, "force": force, "footing": adjoint}
         return [load.operator.rmatmat(weights[load.channel]).T for load in self.loads]
@@ -104,8 +114,16 @@ class System:
         return State(germs, u, lambda: self.matrix @ u - force)
 
     def _displacements(self, matrix: csr_array, factor: Factor, vectors: Vectors) -> Array:
-        spread, prescribed = self.constraints.spread, vectors["prescribed"]
+        prescribed = vectors["prescribed"]
         load = vectors["force"] + vectors["footing"]
         if len(moved := np.flatnonzero(prescribed.any(axis=1))):
             load -= matrix[moved].T @ prescribed[moved]
-        return prescribed + spread @ factor.solve(spread.T @ load)
+        return prescribed + self._invert(factor, load)
+
+    def _invert(self, factor: Factor, load: Array, transposed: bool = False) -> Array:
+        spread, gauge = self.constraints.spread, self.gauge
+        if gauge is None:
+            return spread @ factor.solve(spread.T @ load)
+        before, after = (gauge.means, gauge.outlets) if transposed else (gauge.outlets, gauge.means)
+        u = spread @ factor.solve(spread.T @ (load - before @ (gauge.constants.T @ load)))
+        return u - gauge.constants @ (after.T @ u)

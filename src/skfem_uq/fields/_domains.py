@@ -1,7 +1,7 @@
 """The sets on which fields are expanded."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,38 +34,53 @@ class Box:
 
 
 @dataclass(frozen=True, eq=False)
-class Circle:
-    """The boundary of a disc, on which the Karhunen-Loève series of an isotropic field is analytic."""
-
+class Shell:
     radius: float
-    center: Any = (0.0, 0.0)
+    center: Any
 
     def __post_init__(self) -> None:
-        center = finite(self.center, "center")
-        if center.shape != (2,):
-            raise ValueError(f"center must have 2 coordinates, got {show(center)}.")
+        center, dim = finite(self.center, "center"), 2 if isinstance(self, Circle) else 3
+        if center.shape != (dim,):
+            raise ValueError(f"center must have {dim} coordinates, got {show(center)}.")
         object.__setattr__(self, "radius", positive(self.radius, "radius"))
         object.__setattr__(self, "center", frozen(center))
 
+    def __str__(self) -> str:
+        return f"the {type(self).__name__.lower()} of radius {self.radius:g} about {show(self.center)}"
 
-def same_circle(a: Circle | None, b: Circle | None) -> bool:
-    if a is None or b is None:
+
+@dataclass(frozen=True, eq=False)
+class Circle(Shell):
+    """The boundary of a disc, on which the Karhunen-Loève series of an isotropic field is analytic."""
+
+    center: Any = (0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere(Shell):
+    """The boundary of a ball, on which the Karhunen-Loève series of an isotropic field is analytic."""
+
+    center: Any = (0.0, 0.0, 0.0)
+
+
+def same_shell(a: Shell | None, b: Shell | None) -> bool:
+    if a is None or b is None or type(a) is not type(b):
         return False
     return bool(abs(a.radius - b.radius) + np.linalg.norm(a.center - b.center) < 1e-3 * a.radius)
 
 
-def circle_through(vertices: Array, longest_edge: float) -> Circle | None:
-    """The circle of which a polygon is a mesh, if it is one: twelve or more edges to the turn."""
-    if len(vertices) != 2 or vertices.shape[1] < 4:
+def shell_through(vertices: Array, longest_edge: float) -> Shell | None:
+    """The circle or sphere of which some facets are a mesh, if they are one: twelve or more edges to the turn."""
+    dim, middle, extent = len(vertices), vertices.mean(axis=1), np.ptp(vertices, axis=1).max()
+    if vertices.shape[1] < dim + 2:
         return None
-    middle, extent = vertices.mean(axis=1), np.ptp(vertices, axis=1).max()
     x = (vertices.T - middle) / extent
     fit, _, rank, _ = np.linalg.lstsq(np.c_[2 * x, np.ones(len(x))], (x**2).sum(axis=1), rcond=1e-8)
-    radii = np.linalg.norm(x - fit[:2], axis=1)
+    radii = np.linalg.norm(x - fit[:dim], axis=1)
     radius = radii.mean()
-    if rank < 3 or radius > 1.5 or np.ptp(radii) > 1e-4 * radius or longest_edge > 0.55 * radius * extent:
+    if rank <= dim or radius > 1.5 or np.ptp(radii) > 1e-4 * radius or longest_edge > 0.55 * radius * extent:
         return None
-    return Circle(radius * extent, middle + extent * fit[:2])
+    return (Circle if dim == 2 else Sphere)(radius * extent, middle + extent * fit[:dim])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +91,7 @@ class Support:
     upper: Array
     #: The dimension of the set itself: one less than that of the space on a boundary.
     dim: int
-    circle: Circle | None = None
+    shell: Shell | None = None
     #: The distance between the nodes of the mesh, if there is one.
     spacing: float = np.inf
     #: Sources of quadrature points and weights, asked only for white noise.
@@ -98,22 +113,26 @@ class Support:
         rounding = 1e-9 * self.extent.max() + 8 * np.spacing(np.abs(self.center))
         return np.flatnonzero(self.extent > rounding)
 
+    def flattened(self) -> "Support":
+        """The bounding box, for expansions in plane waves."""
+        return replace(self, shell=None)
+
     def __or__(self, other: "Support") -> "Support":
         continued = [s for s in (self, other) if s.depths]
         first = (continued or [self])[0]
         lower, upper = np.minimum(self.lower, other.lower), np.maximum(self.upper, other.upper)
-        circle = first.circle if same_circle(self.circle, other.circle) else None
+        shell = first.shell if same_shell(self.shell, other.shell) else None
         flat = max(abs(lower[-1]), abs(upper[-1])) <= 1e-9 * (upper - lower).max()
-        if continued and not (circle if first.circle else flat):
-            place = f"the circle of radius {first.circle.radius:g}" if first.circle else "the plane of depth 0"
+        if continued and not (shell if first.shell else flat):
+            place = first.shell or "the plane of depth 0"
             raise ValueError(
-                f"a field that drives an exact solution lives on {place} about the origin, but it is also "
+                f"a field that drives an exact solution lives on {place}, but it is also "
                 "used elsewhere. Check the mesh against the exact problem, or use field.independent() there."
             )
         ends = [depth for s in continued for depth in s.depths or ()]
         depths = ((min(ends) if len(continued) == 2 else 0.0), max(ends)) if ends else None
         spacing = min(self.spacing, other.spacing)
-        return Support(lower, upper, max(self.dim, other.dim), circle, spacing, self.rules + other.rules, depths)
+        return Support(lower, upper, max(self.dim, other.dim), shell, spacing, self.rules + other.rules, depths)
 
     def quadrature(self) -> tuple[Array, Array]:
         """Points and weights of the whole set; what two rules share counts once."""
@@ -123,10 +142,10 @@ class Support:
 
     def check_covers(self, x: Array) -> None:
         """Refuse points well outside, where an expansion would repeat itself or mean nothing."""
-        if self.circle is not None:
-            radii = np.linalg.norm(x.T - self.circle.center, axis=1)
-            outside = np.abs(radii / self.circle.radius - 1) > 0.05
-            place = f"the circle of radius {self.circle.radius:g} about {show(self.circle.center)}"
+        if self.shell is not None:
+            radii = np.linalg.norm(x.T - self.shell.center, axis=1)
+            outside = np.abs(radii / self.shell.radius - 1) > 0.05
+            place = str(self.shell)
         else:
             margin = 0.05 * self.extent.max() + 8 * np.spacing(np.abs(self.center))
             outside = (np.abs(x.T - self.center) > self.extent / 2 + margin).any(axis=1)
@@ -143,11 +162,11 @@ def as_support(domain: Any) -> Support:
         return domain
     if isinstance(domain, Box):
         return Support(domain.lower, domain.upper, int(np.count_nonzero(domain.upper > domain.lower)))
-    if isinstance(domain, Circle):
-        return Support(domain.center - domain.radius, domain.center + domain.radius, 1, circle=domain)
+    if isinstance(domain, Shell):
+        return Support(domain.center - domain.radius, domain.center + domain.radius, len(domain.center) - 1, domain)
     if isinstance(domain, skfem.Mesh):
         return _mesh_support(domain)
-    raise TypeError(f"the domain must be a scikit-fem mesh, a uq.Box or a uq.Circle, got {domain!r:.80}.")
+    raise TypeError(f"the domain must be a scikit-fem mesh, a uq.Box, a uq.Circle or a uq.Sphere, got {domain!r:.80}.")
 
 
 def _mesh_support(mesh: skfem.Mesh) -> Support:

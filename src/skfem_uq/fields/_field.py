@@ -1,17 +1,18 @@
-"""Law, expansion and realisation, and fields that are functions of other fields."""
+"""Law, expansion and realisation."""
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Seed, Shape, finite, flat_points, frozen, show
+from .._arrays import Array, Seed, Shape, chunks, finite, flat_points, frozen, paired_points
 from ._domains import Support, as_support
-from ._samplers import PointSampler, Sampler
+from ._samplers import InputSampler, LinearSampler, PointSampler, Sampler
 
 if TYPE_CHECKING:
     from ._methods import Method
@@ -28,8 +29,8 @@ class Field(ABC):
 
     shape: Shape
 
-    #: The field whose draw this one is a function of.
-    _parent: "Field | None" = None
+    #: The fields whose draws this one is a function of. A field with none is a source: it owns its germs.
+    _parents: tuple["Field", ...] = ()
     #: Whether the values are affine in the germs.
     _linear = True
     #: False for white noise, which can only be integrated.
@@ -41,48 +42,63 @@ class Field(ABC):
         Parameters
         ----------
         domain
-            A scikit-fem mesh, a `Box` or a `Circle`.
+            A scikit-fem mesh, a `Box`, a `Circle` or a `Sphere`.
         method
-            `KarhunenLoeve` or `Spectral`; by default the one that suits the domain.
+            `KarhunenLoeve`, `Spectral`, `RandomizedSpectral` or `FourierSeries`; by default the one that suits.
         """
-        return self._expand(self._source._discretize(self._demand(as_support(domain)), method))
+        sources = expand_sources([(self, as_support(domain))], method)
+        if method is not None and all(source is expansion for source, expansion in sources.items()):
+            raise TypeError(f"{self!r} is discretised already; {method!r} needs the field that it came from.")
+        return self._expand(sources)
 
-    def map(self, function: Callable[[Array], ArrayLike]) -> "Field":
+    def map(self, function: Callable[[Array], ArrayLike]) -> Any:
         """The field ``function(self)``, of the same draw.
 
         `function` acts point by point. It gets values ``(*shape, n)`` and may return another value shape.
         """
-        return Mapped(self, Pointwise.of(function, self))
+        from ._mapped import Pointwise, mapped
+
+        return mapped(self, Pointwise.of(function, self))
+
+    def __getitem__(self, index: Any) -> Any:
+        """Some components of the same draw. Unlike those picked by `map`, they are known to stay Gaussian."""
+        from ._mapped import Components, mapped
+
+        return mapped(self, Components.of(index, self))
 
     def independent(self) -> Self:
         """Another draw of the same law."""
-        other = copy.copy(self)
-        if self._parent is not None:
-            other._parent = self._parent.independent()
-        return other
+        return self._copy({})
 
-    @property
-    def _source(self) -> "Field":
-        """The field that owns the germs."""
-        return self if self._parent is None else self._parent._source
+    def _copy(self, copies: dict["Field", Any]) -> Self:
+        if self not in copies:
+            copies[self] = other = copy.copy(self)
+            other._parents = tuple(parent._copy(copies) for parent in self._parents)
+        return copies[self]
 
     def _central(self, x: Array) -> Array:
         """The values at zero germs, which need no expansion."""
         assert isinstance(self, Expansion)
         return self._sampler(x)(np.zeros((1, self.size)))[0]
 
-    def _demand(self, support: Support) -> Support:
-        """Where the source must be expanded for this field to be known on `support`."""
-        return support if self._parent is None else self._parent._demand(support)
+    def _demands(self, support: Support) -> Iterator[tuple["Field", Support]]:
+        """The sources, and where each must be expanded for this field to be known on `support`."""
+        if not self._parents:
+            yield self, support
+        for parent in self._parents:
+            yield from parent._demands(support)
 
-    def _expand(self, source: "Expansion") -> "Expansion":
-        """This field's expansion, given that of its source."""
-        return source
+    def _expand(self, sources: Mapping["Field", "Expansion"]) -> "Expansion":
+        """This field's expansion, given those of the sources."""
+        return self._derive(*(parent._expand(sources) for parent in self._parents)) if self._parents else sources[self]
+
+    def _derive(self, *parents: "Expansion") -> "Expansion":
+        """The expansion of a field with parents, from theirs."""
+        raise NotImplementedError
 
     def _discretize(self, support: Support, method: "Method | None") -> "Expansion":
         """The expansion of a source."""
-        if not isinstance(self, Expansion) or method is not None:
-            raise TypeError(f"{self!r} is discretised already; {method!r} needs the field that it came from.")
+        assert isinstance(self, Expansion)
         return self
 
 
@@ -97,6 +113,7 @@ class Expansion(Field):
 
     size: int
 
+    _parents: tuple["Expansion", ...] = ()
     #: The law that this expands, which then shares its draw.
     _law: Field | None = None
     #: The number of coordinates of its points, where that is fixed.
@@ -112,13 +129,11 @@ class Expansion(Field):
 
         It is NaN for a series of white noise, whose variance is infinite.
         """
-        return self._parent.covariance_error if isinstance(self._parent, Expansion) else 0.0
+        return float(np.max([parent.covariance_error for parent in self._parents], initial=0))
 
     @property
     def eigenvalues(self) -> Array:
         """The Karhunen-Loève eigenvalues of one component of the underlying Gaussian field, largest first."""
-        if isinstance(self._parent, Expansion):
-            return self._parent.eigenvalues
         raise AttributeError("only a Karhunen-Loève expansion has eigenvalues.")
 
     def at(self, points: ArrayLike) -> PointSampler:
@@ -143,16 +158,43 @@ class Expansion(Field):
         """A realisation of fresh germs."""
         return self(np.random.default_rng(rng).standard_normal(self.size))
 
-    def map(self, function: Callable[[Array], ArrayLike]) -> "Expansion":
-        return MappedExpansion(self, Pointwise.of(function, self))
+    def covariance(self, x1: ArrayLike, x2: ArrayLike) -> Array:
+        """The covariance that a linear expansion really has, for paired points: ``(*shape, *shape, *points)``."""
+        if not self._linear:
+            raise TypeError(f"{self!r} is not linear in its germs, so its covariance can only be sampled.")
+        first, second, layout = paired_points(x1, x2, self._dim)
+        count = int(np.prod(self.shape))
+        parts = chunks(first.shape[1], count * self.size, min(2**24, 64 * count * self.size))
+        blocks = [
+            np.einsum("ang,bng->abn", self._unit_responses(first[:, p]), self._unit_responses(second[:, p]))
+            for p in parts
+        ]
+        return np.concatenate(blocks, axis=-1).reshape(self.shape * 2 + layout)
 
-    def independent(self) -> Self:
-        other = super().independent()
+    def _unit_responses(self, x: Array) -> Array:
+        """The change per unit germ at a few points, ``(components, n, size)``."""
+        sampler = self._sampler(x)
+        assert isinstance(sampler, LinearSampler)
+        units = np.eye(sampler.mean.size).reshape(-1, *sampler.mean.shape)
+        return sampler.transpose(units).reshape(sampler.mean.size // x.shape[1], x.shape[1], self.size)
+
+    def _copy(self, copies: dict[Field, Any]) -> Self:
+        other = super()._copy(copies)
         other._law = None
         return other
 
+    @property
+    def _roots(self) -> tuple["Expansion", ...]:
+        """The sources whose germs, side by side, are those of this expansion."""
+        return tuple(dict.fromkeys(root for parent in self._parents for root in parent._roots)) or (self,)
+
+    def _adopt(self, *parents: "Expansion") -> None:
+        self._parents = parents
+        self.size = sum(root.size for root in self._roots)
+        self._linear = self._linear and all(parent._linear for parent in parents)
+
     def __repr__(self) -> str:
-        return f"<expansion of {self._law or self._parent!r} in {self.size} germs>"
+        return f"<expansion of {self._law or type(self).__name__!r} in {self.size} germs>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,70 +209,32 @@ class Realization:
 
 
 @dataclass(frozen=True)
-class Pointwise:
-    """A user's function of the values of a field."""
+class GermLayout:
+    """The germs of some sources, side by side."""
 
-    function: Callable[[Array], ArrayLike]
-    shape: Shape
+    roots: tuple[Expansion, ...]
 
-    @classmethod
-    def of(cls, function: Callable[[Array], ArrayLike], field: Field) -> Self:
-        if not field._pointwise:
-            raise TypeError("white noise has no values at points, so it cannot be mapped. Set its intensity.")
-        if not callable(function):
-            raise TypeError(f"map needs a function of the field's values, got {function!r:.80}.")
-        trial = 7  # no value axis is likely to have this length
-        with np.errstate(all="ignore"):
-            shape = np.shape(function(np.full((*field.shape, trial), 0.5)))
-        if shape[-1:] != (trial,):
-            raise ValueError(
-                f"a mapped function must keep the last axis, of points: values of shape "
-                f"{(*field.shape, trial)} came back as {shape}."
-            )
-        return cls(function, shape[:-1])
+    @cached_property
+    def _starts(self) -> dict[Expansion, int]:
+        return dict(zip(self.roots, np.cumsum([0, *(root.size for root in self.roots)]).tolist(), strict=False))
 
-    def prepare(self, x: Array) -> Callable[[Array], Array]:
-        def apply(values: Array) -> Array:
-            samples, n = len(values), values.shape[-1]
-            columns = np.moveaxis(values, 0, -2).reshape(*values.shape[1:-1], samples * n)
-            result = np.asarray(self.function(columns), dtype=float)
-            if not np.isfinite(result).all():
-                bad = np.nonzero(~np.isfinite(result))[-1][0]
-                raise ValueError(
-                    f"the mapped function gave NaN or infinity for the value {show(columns[..., bad])} "
-                    f"at the point {show(x[:, bad % n])}. It must be finite for all values of the field."
-                )
-            return np.moveaxis(result.reshape(*self.shape, samples, n), -2, 0)
+    def columns(self, expansion: Expansion) -> slice | Array:
+        """Where the germs of an expansion lie among them."""
+        spans = [slice(self._starts[root], self._starts[root] + root.size) for root in expansion._roots]
+        return spans[0] if len(spans) == 1 else np.r_[tuple(spans)]
 
-        return apply
+    def sampler(self, expansion: Expansion, x: Array) -> InputSampler:
+        return InputSampler(expansion._sampler(x), self.columns(expansion))
 
 
-class Mapped(Field):
-    """A pointwise function of another field. `transform` has a `shape`, and ``prepare(x)`` for the values."""
+def expand_sources(uses: Iterable[tuple[Field, Support]], method: "Method | None") -> dict[Field, Expansion]:
+    """Expand each source once, on the union of the sets where fields that depend on it are used.
 
-    _parent: Field
-    _linear = False
-
-    def __init__(self, parent: Field, transform: Any) -> None:
-        self._parent, self._transform, self.shape = parent, transform, transform.shape
-
-    def _central(self, x: Array) -> Array:
-        return self._transform.prepare(x)(self._parent._central(x)[None])[0]
-
-    def _expand(self, source: Expansion) -> Expansion:
-        return MappedExpansion(self._parent._expand(source), self._transform)
-
-    def __repr__(self) -> str:
-        return f"{self._parent!r}.map(...)"
-
-
-class MappedExpansion(Mapped, Expansion):
-    _parent: Expansion
-
-    def __init__(self, parent: Expansion, transform: Any) -> None:
-        super().__init__(parent, transform)
-        self.size, self._dim = parent.size, parent._dim
-
-    def _sampler(self, x: Array) -> Sampler:
-        inner, outer = self._parent._sampler(x), self._transform.prepare(x)
-        return lambda germs: outer(inner(germs))
+    A law whose expansion is also among the sources is drawn by that expansion.
+    """
+    demands: dict[Field, Support] = {}
+    for field, support in uses:
+        for source, demand in field._demands(support):
+            demands[source] = demands[source] | demand if source in demands else demand
+    handed = {s._law: s for s in reversed(demands) if isinstance(s, Expansion) and s._law is not None}
+    return {s: handed[s] if s in handed else s._discretize(demand, method) for s, demand in demands.items()}

@@ -22,7 +22,7 @@ _TAIL_FRACTION, _TAIL_WAVES = 0.08, (256, 512, 1024)
 
 
 def lattice_waves(covariance: Covariance, support: Support) -> Waves:
-    support, axes = replace(support, circle=None), support.axes
+    support, axes = support.flattened(), support.axes
     if len(axes):
         covariance = covariance._along(axes, len(support.lower))
         varies = covariance._profile(support.extent[axes] / covariance._lengths(len(axes))) < 1 - 1e-6
@@ -34,10 +34,10 @@ def lattice_waves(covariance: Covariance, support: Support) -> Waves:
     lengths = covariance._lengths(len(axes))
     unit = replace(covariance, length=1.0, variance=1.0)
     step, k, fractions, count = _unit_waves(unit, support.extent[axes] / lengths)
-    waves = Waves(support, axes, k / lengths[:, None], covariance.variance * fractions, step / lengths, count)
+    waves = Waves(support, axes, k / lengths[:, None], covariance.variance * fractions, None, step / lengths, count)
     error = measured_error(waves, covariance)
     warn_if_inaccurate(covariance, error)
-    return replace(waves, covariance_error=error)
+    return waves.with_error(error)
 
 
 def measured_error(waves: Waves, covariance: Covariance) -> float:
@@ -51,7 +51,7 @@ def _unit_waves(model: Covariance, extent: Array) -> tuple[Array, Array, Array, 
     dim = len(extent)
     spectrum = None if model._band else RadialSpectrum(model, dim)
     step, cutoff, rough = _design(model, spectrum, extent)
-    k = _half_lattice(step, cutoff, ball=spectrum is not None)
+    k = half_lattice(step, cutoff, ball=spectrum is not None)
     fractions = 2 * step.prod() * model._spectrum(k)
     count = len(fractions)
     if spectrum is not None and rough:
@@ -98,7 +98,7 @@ def _step(model: Covariance, extent: Array, aim: float) -> Array:
     return 2 * np.pi / 2 ** (np.ceil(16 * np.log2(extent + padding)) / 16)
 
 
-def _half_lattice(step: Array, cutoff: float, ball: bool) -> Array:
+def half_lattice(step: Array, cutoff: float, ball: bool) -> Array:
     """One of each pair ±k within the cutoff, the longest waves first."""
     reach = np.floor(cutoff / step).astype(int)
     grid = np.meshgrid(*(s * np.arange(-m, m + 1) for s, m in zip(step, reach, strict=True)), indexing="ij")

@@ -1,4 +1,4 @@
-"""Gaussian and lognormal fields, and white noise."""
+"""Gaussian and lognormal fields, fields of a given spectrum, and white noise."""
 
 import warnings
 from collections.abc import Callable
@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, number, positive
+from .._arrays import Array, Shape, finite, frozen, number, positive
 from ..covariance import Covariance
-from ._domains import Support
-from ._field import Expansion, Field, Mapped
-from ._methods import Method, choose_waves
-from ._noise import MeshNoise
+from ._given import GivenSpectrum
+from ._mapped import Mapped
+from ._methods import Homogeneous
 from ._series import Fixed, as_shape
-from ._wave_sum import WaveSum
 
 
-class GaussianField(Field):
-    """A Gaussian field whose components are independent and share one covariance.
+class GaussianField(Homogeneous):
+    """A Gaussian field whose components share one covariance.
 
     Parameters
     ----------
@@ -28,24 +27,60 @@ class GaussianField(Field):
         A number, an array of shape `shape`, or a function of points.
     shape
         The shape of a value: ``()`` for a scalar, ``(2,)`` for a plane vector in Cartesian components.
+    components
+        The covariance matrix of the components, which multiplies `covariance`. By default the identity: they
+        are independent.
     """
 
-    def __init__(self, covariance: Covariance, mean: Any = 0.0, shape: int | Shape = ()) -> None:
-        self.covariance, self.shape = _checked(covariance), as_shape(shape)
+    def __init__(
+        self, covariance: Covariance, mean: Any = 0.0, shape: int | Shape = (), *, components: ArrayLike | None = None
+    ) -> None:
+        self._model = self.covariance = _checked(covariance)
+        self.shape = as_shape(shape)
         self._mean = Fixed(mean, self.shape, "the mean")
+        self._mixing = None if components is None else _root(components, self.shape, "components")
 
     @property
     def mean(self) -> Any:
         return self._mean.value
 
-    def _central(self, x: Array) -> Array:
-        return self._mean.values(x)
+    def __repr__(self) -> str:
+        mixed = "" if self._mixing is None else ", components=..."
+        return f"GaussianField({self.covariance!r}, mean={self._mean!r}, shape={self.shape}{mixed})"
 
-    def _discretize(self, support: Support, method: Method | None) -> Expansion:
-        return WaveSum(self, self._mean, choose_waves(self.covariance._on(support.dim), support, method))
+
+class SpectralField(Homogeneous):
+    """A homogeneous Gaussian field on a boundary, given by its spectrum.
+
+    The spectrum sums or integrates to the covariance C of the values at two points:
+
+    ============  ==================================  ===============================================
+    `on`          argument of `spectrum`              ``C =``
+    ============  ==================================  ===============================================
+    ``"circle"``  integers m ≥ 0, ``(n,)``            ``Σ_{m∈ℤ} S(m) exp(i m (angle1 - angle2))``
+    ``"sphere"``  integers l ≥ 0, ``(n,)``            ``Σ_l S(l) P_l(cos angle)``
+    ``"line"``    wave numbers k ≥ 0, ``(n,)``        ``∫ S(k) exp(i k (y1 - y2)) dk`` over all k
+    ``"plane"``   vectors with k₂ ≥ 0, ``(2, n)``     ``∫ S(k) exp(i k·(y1 - y2)) dk`` over all k
+    ============  ==================================  ===============================================
+
+    The other half follows from ``S(-k) = conj(S(k))``. A spectrum of infinite sum is treated like white noise.
+
+    Parameters
+    ----------
+    spectrum
+        Returns ``(n,)`` values for independent components, or Hermitian positive semidefinite matrices
+        ``(components, components, n)``. A complex entry makes one component lag another.
+    mean, shape
+        As for `GaussianField`.
+    """
+
+    def __init__(self, spectrum: Callable[[Array], Any], *, on: str, mean: Any = 0.0, shape: int | Shape = ()) -> None:
+        self.shape = as_shape(shape)
+        self._model = GivenSpectrum(spectrum, on, int(np.prod(self.shape)))
+        self._mean, self._pointwise = Fixed(mean, self.shape, "the mean"), bool(self._model.variance < np.inf)
 
     def __repr__(self) -> str:
-        return f"GaussianField({self.covariance!r}, mean={self._mean!r}, shape={self.shape})"
+        return f"SpectralField(<{self._model!r}>, mean={self._mean!r}, shape={self.shape})"
 
 
 class LognormalField(Mapped):
@@ -68,39 +103,60 @@ class LognormalField(Mapped):
         self.covariance, self.cv = germ.covariance, number(cv, "cv")
         if self.cv < 0:
             raise ValueError(f"cv must not be negative, got {self.cv:g}.")
-        fixed = Fixed(mean, germ.shape, "the mean")
+        self._mean = fixed = Fixed(mean, germ.shape, "the mean")
         if not callable(mean):
             _check_positive(fixed.value)
         super().__init__(germ, _Exponentiate(fixed, np.sqrt(np.log1p(self.cv**2)), germ.shape))
 
     @property
     def mean(self) -> Any:
-        return self._transform.mean.value
+        return self._mean.value
 
     def __repr__(self) -> str:
-        mean = self._transform.mean
-        return f"LognormalField({self.covariance!r}, mean={mean!r}, cv={self.cv:g}, shape={self.shape})"
+        return f"LognormalField({self.covariance!r}, mean={self._mean!r}, cv={self.cv:g}, shape={self.shape})"
 
 
-class WhiteNoise(Field):
+class WhiteNoise(Homogeneous):
     """Gaussian noise of covariance ``intensity * δ(x - y)``, per unit length, area or volume.
 
     It has no values at points: its mean over a set of measure A has variance ``intensity / A``. As a
     displacement it is projected on the boundary's shape functions, and as a load it is integrated.
+
+    Parameters
+    ----------
+    intensity
+        A number; or for a vector, one per component or their covariance matrix.
+    shape
+        The shape of a value.
+    mean
+        As for `GaussianField`.
     """
 
     _pointwise = False
 
-    def __init__(self, intensity: float = 1.0, shape: int | Shape = ()) -> None:
-        self.intensity, self.shape = positive(intensity, "intensity"), as_shape(shape)
-
-    def _discretize(self, support: Support, method: Method | None) -> Expansion:
-        if method is None and support.depths is None and support.rules:
-            return MeshNoise(self, self.intensity, support)
-        return WaveSum(self, Fixed(0.0, self.shape, "the mean"), choose_waves(self.intensity, support, method))
+    def __init__(self, intensity: Any = 1.0, shape: int | Shape = (), *, mean: Any = 0.0) -> None:
+        self.shape, given = as_shape(shape), finite(intensity, "intensity")
+        self._mean = Fixed(mean, self.shape, "the mean")
+        self.intensity: Any = frozen(given) if given.ndim else positive(given, "intensity")
+        self._model = 1.0 if given.ndim else float(given)
+        if given.ndim:
+            self._mixing = _root(np.diag(given) if given.ndim == 1 else given, self.shape, "intensity")
 
     def __repr__(self) -> str:
-        return f"WhiteNoise(intensity={self.intensity:g}, shape={self.shape})"
+        return f"WhiteNoise(intensity={np.array(self.intensity).tolist()}, shape={self.shape})"
+
+
+def _root(matrix: ArrayLike, shape: Shape, name: str) -> Array:
+    """A factor of a covariance matrix, which does not suffer if the components have unlike units."""
+    given, count = finite(matrix, name), int(np.prod(shape))
+    if given.shape != (count, count):
+        raise ValueError(f"{name} must be {count} × {count} for a field of shape {shape}, got shape {given.shape}.")
+    scales = np.sqrt(np.abs(np.diag(given)))
+    unit = given / np.outer(*[np.where(scales > 0, scales, 1)] * 2)
+    values, vectors = np.linalg.eigh(unit)
+    if np.abs(unit - unit.T).max() > 1e-9 or values[0] < -1e-9:
+        raise ValueError(f"{name} must be symmetric and positive semidefinite, got {given.tolist()}.")
+    return scales[:, None] * (vectors * np.sqrt(values.clip(0))) @ vectors.T
 
 
 def unit_field(covariance: Covariance, shape: int | Shape, spread: str) -> GaussianField:

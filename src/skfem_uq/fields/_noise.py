@@ -9,6 +9,7 @@ from .._arrays import Array
 from ._domains import Support
 from ._field import Expansion, Field
 from ._samplers import LinearSampler
+from ._series import Fixed
 
 _SMOOTH_MODES = 128
 
@@ -23,10 +24,12 @@ class MeshNoise(Expansion):
 
     _pointwise = False
 
-    def __init__(self, law: Field, intensity: float, support: Support) -> None:
+    def __init__(self, law: Field, mean: Fixed, intensity: float, mixing: Array | None, support: Support) -> None:
         x, weights = support.quadrature()
         self._law, self.shape, self._dim, self._support = law, law.shape, len(x), support
+        self._mean = mean
         self._components = int(np.prod(law.shape))
+        self._mixing = np.eye(self._components) if mixing is None else mixing
         self.size = (_SMOOTH_MODES + len(weights)) * self._components
         self._tree, self._scale = KDTree(x.T), np.sqrt(intensity / weights)
         self._modes, self._slots = _orthonormal(np.sqrt(weights)[:, None] * _smooth_functions(x, support))
@@ -36,7 +39,8 @@ class MeshNoise(Expansion):
         nearest, modes = self._tree.query(x.T)[1], self._modes
 
         def apply(germs: Array) -> Array:
-            rows = germs.reshape(len(germs), -1, self._components).mT.reshape(-1, _SMOOTH_MODES + len(modes))
+            mixed = self._mixing @ germs.reshape(len(germs), -1, self._components).mT
+            rows = mixed.reshape(-1, _SMOOTH_MODES + len(modes))
             rough = rows[:, _SMOOTH_MODES:]
             unit = rough + (rows[:, self._slots] - rough @ modes) @ modes.T
             return (unit * self._scale)[:, nearest].reshape(len(germs), *self.shape, -1)
@@ -48,16 +52,16 @@ class MeshNoise(Expansion):
             rows = np.zeros((len(unit), _SMOOTH_MODES + len(modes)))
             rows[:, self._slots] = smooth = unit @ modes
             rows[:, _SMOOTH_MODES:] = unit - smooth @ modes.T
-            return rows.reshape(len(values), self._components, -1).mT.reshape(len(values), self.size)
+            return (rows.reshape(len(values), self._components, -1).mT @ self._mixing).reshape(len(values), self.size)
 
-        return LinearSampler(np.zeros((*self.shape, x.shape[1])), apply, transpose)
+        return LinearSampler(self._mean.values(x), apply, transpose)
 
 
 def _smooth_functions(x: Array, support: Support) -> Array:
     """Harmonics of a circle, or cosines of the bounding box, longest first: ``(points, functions)``."""
     count = int(np.clip(2**24 // x.shape[1], 1, _SMOOTH_MODES))
-    if support.circle is not None:
-        offset, j = x.T - support.circle.center, np.arange(1, count + 1)
+    if support.shell is not None and len(x) == 2:
+        offset, j = x.T - support.shell.center, np.arange(1, count + 1)
         phases = np.outer(np.arctan2(offset[:, 1], offset[:, 0]), j // 2)
         return np.where((j % 2 == 1) & (j > 1), np.sin(phases), np.cos(phases))
     axes = support.axes

@@ -1,6 +1,6 @@
 """An expansion at fixed points: the map from germs to values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,3 +50,41 @@ class PointSampler:
         if 0 in samples + self.shape:
             return np.empty(samples + self.shape)
         return self._sampler(xi.reshape(int(np.prod(samples)), self.size)).reshape(samples + self.shape)
+
+
+@dataclass(frozen=True)
+class InputSampler:
+    """A sampler that is fed with more germs than its own, which are the columns `germs` of them."""
+
+    sampler: Sampler
+    germs: slice | Array
+
+    def __call__(self, germs: Array) -> Array:
+        return self.sampler(germs[:, self.germs])
+
+    @property
+    def is_linear(self) -> bool:
+        return isinstance(self.sampler, LinearSampler)
+
+    @property
+    def linear(self) -> LinearSampler:
+        assert isinstance(self.sampler, LinearSampler)
+        return self.sampler
+
+
+def summed(mean: Array, terms: Sequence[InputSampler], size: int) -> Sampler:
+    """``mean + Σ terms``, for terms of zero mean; linear if they all are."""
+    if not all(term.is_linear for term in terms):
+        return lambda germs: sum((term(germs) for term in terms), mean)
+
+    def apply(germs: Array) -> Array:
+        zero = np.zeros((len(germs), *mean.shape))
+        return sum((term.linear.apply(germs[:, term.germs]) for term in terms), zero)
+
+    def transpose(values: Array) -> Array:
+        germs = np.zeros((len(values), size))
+        for term in terms:
+            germs[:, term.germs] += term.linear.transpose(values)
+        return germs
+
+    return LinearSampler(mean, apply, transpose)

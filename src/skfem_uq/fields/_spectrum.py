@@ -8,6 +8,43 @@ from scipy.special import gamma
 from .._arrays import Array
 from ..covariance import Covariance
 from ._domains import Support
+from ._given import GivenSpectrum
+
+#: A covariance, the intensity of white noise, or a user's spectrum.
+Model = Covariance | float | GivenSpectrum
+
+PANEL = 16
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(PANEL)
+
+
+def panels(edges: Array) -> tuple[Array, Array]:
+    """The nodes and weights of Gauss rules between the edges."""
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+
+
+def total_variance(model: Model) -> float:
+    return np.inf if isinstance(model, float) else model.variance
+
+
+def density(model: Model, k: Array) -> Array:
+    """The spectral density at wave vectors: ``(waves,)``, or ``(waves, components, components)``."""
+    if isinstance(model, float):
+        return np.full(k.shape[1], model / (2 * np.pi) ** len(k))
+    return model._spectrum(k) if isinstance(model, Covariance) else model(k)
+
+
+def flat_model(model: Model, support: Support) -> tuple[Model, Array]:
+    """The axes along which plane waves on a support run, and the model for those axes."""
+    dim = len(support.lower)
+    axes = np.arange(dim - 1) if support.depths and support.shell is None else support.axes
+    if not len(axes):
+        raise ValueError("this method needs a domain that is more than a point.")
+    if isinstance(model, GivenSpectrum) and (model.round or model.dim != len(axes)):
+        raise ValueError(
+            f"{model!r} cannot be used on a domain that extends along {len(axes)} axes and is no {model.on}."
+        )
+    return (model._along(axes, dim) if isinstance(model, Covariance) else model), axes
 
 
 class RadialSpectrum:
@@ -70,10 +107,10 @@ def trial_lags(extent: Array) -> Array:
     return extent[:, None] * np.hstack([spread, spread * np.geomspace(1e-4, 1, 128), along])
 
 
-def warn_if_inaccurate(covariance: Covariance, error: float) -> None:
+def warn_if_inaccurate(model: Model, error: float) -> None:
     if error > 0.01:
         warnings.warn(
-            f"the expansion of {covariance!r} misses its covariance by up to {error:.1%} of the variance. "
+            f"the expansion of {model!r} misses its covariance by up to {error:.1%} of the variance. "
             "A longer correlation length, a smoother model or a smaller domain is sampled more exactly.",
             stacklevel=2,
         )

@@ -16,11 +16,12 @@ class WaveSum(Expansion):
     field begins with the same germs. A constant wave has no sine.
     """
 
-    def __init__(self, law: Field, mean: Fixed, waves: Waves) -> None:
+    def __init__(self, law: Field, mean: Fixed, mixing: Array | None, waves: Waves) -> None:
         self._law, self._mean, self.waves = law, mean, waves
         self.shape, self._pointwise, self._dim = law.shape, law._pointwise, len(waves.support.lower)
         self._components = int(np.prod(law.shape))
-        self._slots = np.flatnonzero(np.c_[np.ones(len(waves.variances), bool), waves.k.any(axis=0)])
+        self._factors = waves.factors if mixing is None else mixing[None]
+        self._slots = np.flatnonzero(np.c_[np.ones(len(waves.variances), bool), waves.has_sine])
         self._amplitudes = np.outer(np.sqrt(waves.variances), [1, -1]).ravel()[self._slots]
         self.size = len(self._slots) * self._components
 
@@ -30,19 +31,16 @@ class WaveSum(Expansion):
 
     @property
     def eigenvalues(self) -> Array:
-        if (circle := self.waves.support.circle) is None:
-            return super().eigenvalues
-        mean_squares = np.where(self.waves.k[0] == 0, 1, 0.5)[self._slots // 2]
-        return frozen(2 * np.pi * circle.radius * mean_squares * self._amplitudes**2)
+        return super().eigenvalues if self.waves.eigenvalues is None else frozen(self.waves.eigenvalues)
 
     def coefficients(self, germs: Array) -> Array:
         """The c_j, as ``(samples, components, waves)``."""
         pairs = np.zeros((len(germs), self._components, 2 * len(self.waves.variances)))
         pairs[..., self._slots] = germs.reshape(len(germs), -1, self._components).mT * self._amplitudes
-        return pairs.view(complex)
+        return _mixed(self._factors, pairs.view(complex))
 
     def transposed_coefficients(self, coefficients: Array) -> Array:
-        pairs = np.ascontiguousarray(coefficients).view(float)
+        pairs = np.ascontiguousarray(_mixed(self._factors, coefficients, adjoint=True)).view(float)
         return (pairs[..., self._slots] * self._amplitudes).mT.reshape(len(pairs), self.size)
 
     def _sampler(self, x: Array) -> LinearSampler:
@@ -58,3 +56,9 @@ class WaveSum(Expansion):
             return self.transposed_coefficients(rows.reshape(len(values), self._components, -1))
 
         return LinearSampler(self._mean.values(x), apply, transpose)
+
+
+def _mixed(factors: Array | None, coefficients: Array, adjoint: bool = False) -> Array:
+    if factors is None:
+        return coefficients
+    return np.einsum("jab,sbj->saj", factors.conj().mT if adjoint else factors, coefficients)

@@ -1,7 +1,7 @@
 """A set of plane waves with their variances, and the transform from their coefficients to points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,15 +26,26 @@ class Waves:
     axes: Array
     k: Array
     variances: Array
+    #: Complex matrices ``(waves, components, components)`` that mix the components of each wave.
+    factors: Array | None = None
     #: The leading `lattice_size` wave vectors are whole multiples of `step`.
     step: Array | None = None
     lattice_size: int = 0
     covariance_error: float = np.nan
+    #: Those of the Karhunen-Loève series, if this is one.
+    eigenvalues: Array | None = None
+
+    @property
+    def has_sine(self) -> Array:
+        return np.asarray(self.k.any(axis=0))
+
+    def with_error(self, error: float) -> "Waves":
+        return replace(self, covariance_error=error)
 
     def coordinates(self, x: Array) -> Array:
-        if self.support.circle is None:
+        if self.support.shell is None:
             return (x.T - self.support.center).T[self.axes]
-        offset = x.T - self.support.circle.center
+        offset = x.T - self.support.shell.center
         return np.arctan2(offset[:, 1], offset[:, 0])[None]
 
     def transform(self, y: Array) -> "Transform":

@@ -1,6 +1,6 @@
 """Built-in meshes and users' mesh files, as plain scikit-fem meshes with named boundaries."""
 
-from ._builtin import box, disc, half_space
+from ._builtin import ball, box, disc, half_space
 from ._read import read
 
-__all__ = ["box", "disc", "half_space", "read"]
+__all__ = ["ball", "box", "disc", "half_space", "read"]

@@ -7,7 +7,7 @@ import numpy as np
 import skfem
 
 from .._arrays import Array, finite
-from ._cells import HEXAHEDRON, KINDS, QUAD, TRIANGLE, Kind, with_nodes
+from ._cells import HEXAHEDRON, KINDS, QUAD, TRIANGLE, Finder, Kind, with_nodes
 from ._geometry import Geometry
 
 _SHAPES = {  # dimension and number of vertices
@@ -133,7 +133,7 @@ def _axes(nodes: Array, dim: int) -> Array:
 
 def _with_groups(mesh: skfem.Mesh, contents: Contents, kind: Kind, used: Array) -> skfem.Mesh:
     """Find the members of each group among the cells and facets, by their vertices."""
-    cells, facets = _Finder(used[mesh.t.T]), _Finder(used[mesh.facets.T])
+    cells, facets = Finder(used[mesh.t.T]), Finder(used[mesh.facets.T])
     regions: dict[str, list[Array]] = {}
     boundaries: dict[str, list[Array]] = {}
     for name, block in contents.groups:
@@ -155,21 +155,3 @@ def _with_groups(mesh: skfem.Mesh, contents: Contents, kind: Kind, used: Array) 
         return {name: np.unique(np.concatenate(parts)).astype(np.int32) for name, parts in groups.items()}
 
     return mesh.with_boundaries(merged(boundaries)).with_subdomains(merged(regions))
-
-
-class _Finder:
-    """Looks up rows of vertex numbers in a table, whatever their order within the row; -1 if absent."""
-
-    def __init__(self, table: Array) -> None:
-        keys = self._keys(table)
-        self._order = np.argsort(keys)
-        self._sorted = keys[self._order]
-
-    def __call__(self, rows: Array) -> Array:
-        keys = self._keys(rows)
-        at = np.searchsorted(self._sorted, keys).clip(max=len(self._sorted) - 1)
-        return np.where(self._sorted[at] == keys, self._order[at], -1)
-
-    @staticmethod
-    def _keys(rows: Array) -> Array:
-        return np.ascontiguousarray(np.sort(rows, axis=1), dtype=np.int64).view(f"V{8 * rows.shape[1]}").ravel()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations, product
 
 import numpy as np
 import skfem
@@ -11,6 +12,7 @@ from scipy.spatial import Delaunay
 from .._arrays import AXES, Array, number, positive, show, whole
 from ..fields import Box
 from ._cells import with_order
+from ._geometry import Geometry
 
 _MOST_CELLS = 20_000_000
 
@@ -35,10 +37,35 @@ def disc(*, radius: float = 1.0, size: float, grading: float = 2.25) -> skfem.Me
     ]
     w = np.concatenate([[0], *rings])
     x = np.array([w.real, w.imag])
-    mesh = with_order(skfem.MeshTri1(x, np.ascontiguousarray(Delaunay(x.T).simplices.T)), 2)
+    return _rounded(skfem.MeshTri1(x, np.ascontiguousarray(Delaunay(x.T).simplices.T)), radius)
+
+
+def ball(*, radius: float = 1.0, size: float) -> skfem.MeshTet2:
+    """Tetrahedra of about `size` in the ball about the origin, with curved faces on its boundary ``"boundary"``.
+
+    It is a regularly divided octahedron, with each of its layers blown up to a sphere.
+    """
+    layers = max(2, _ceil(1.25 * positive(radius, "radius") / positive(size, "size")))
+    _check_count(8.0 * layers**3, "size")
+    # The six tetrahedra about the diagonal of each unit cube fill the simplex a ≥ b ≥ c, which is one octant.
+    paths = np.array([np.cumsum([[0, 0, 0], *np.eye(3, dtype=int)[list(p)]], axis=0) for p in permutations(range(3))])
+    corners = (np.indices((layers,) * 3).reshape(3, -1).T[:, None, None] + paths).reshape(-1, 4, 3)
+    octant = -np.diff(corners, append=0)
+    octant = octant[(octant >= 0).all(axis=(1, 2))]
+    cells = np.concatenate([octant * signs for signs in product((1, -1), repeat=3)])
+    grid, t = np.unique(cells.reshape(-1, 3), axis=0, return_inverse=True)
+    layer = np.abs(grid).sum(axis=1)
+    x = np.sin(np.pi / 2 * grid.T / layer.clip(1))
+    x = np.ascontiguousarray(x * (layer / layers / np.linalg.norm(x, axis=0).clip(0.1)))
+    return _rounded(skfem.MeshTet1(x, np.ascontiguousarray(t.reshape(-1, 4).T)), radius)
+
+
+def _rounded(unit: skfem.Mesh, radius: float) -> skfem.Mesh:
+    """A mesh inscribed in the unit circle or sphere, with its boundary bent to that and then scaled."""
+    mesh = with_order(unit, 2)
     rim, nodes = mesh.boundary_facets(), mesh.p.copy()
-    middles = mesh.dofs.facet_dofs[0, rim]
-    nodes[:, middles] /= np.linalg.norm(nodes[:, middles], axis=0)
+    outer = np.unique(Geometry(mesh).facet_nodes(rim))
+    nodes[:, outer] /= np.linalg.norm(nodes[:, outer], axis=0)
     return replace(mesh, doflocs=radius * nodes).with_boundaries({"boundary": rim})
 
 

@@ -11,13 +11,14 @@ from .._arrays import Array
 
 @dataclass(frozen=True)
 class Kind:
-    #: The mesh classes, meshio's names and VTK's type numbers, for orders 1 and 2.
-    meshes: tuple[Any, Any]
+    #: By order: the mesh classes, meshio's names (of those that are read) and VTK's type numbers.
+    meshes: tuple[Any, ...]
     names: tuple[str, str]
-    vtk_types: tuple[int, int]
-    #: Reference coordinates of the vertices in VTK's order, and the vertices that each further node is between.
+    vtk_types: tuple[int, ...]
+    #: Reference coordinates of the vertices in VTK's order; then by order, the vertices that each node is between.
     corners: tuple[str, ...]
     between: tuple[str, ...]
+    cubic: tuple[str, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -30,8 +31,9 @@ class Kind:
     def vtk_nodes(self, order: int) -> Array:
         """Reference coordinates ``(nodes, dim)`` in VTK's order."""
         corners = np.array([[float(digit) for digit in corner] for corner in self.corners])
-        middles = [corners[[int(digit) for digit in group]].mean(axis=0) for group in self.between]
-        return corners if order == 1 else np.vstack([corners, middles])
+        groups = ((), self.between, self.cubic)[order - 1]
+        middles = [corners[[int(digit) for digit in group]].mean(axis=0) for group in groups]
+        return np.vstack([corners, *middles])
 
     def to_vtk(self, order: int, mirrored: bool = False) -> Array:
         """For each VTK node, its place among scikit-fem's; `mirrored` turns the cell inside out."""
@@ -39,16 +41,24 @@ class Kind:
         return np.linalg.norm(nodes[:, None] - self.meshes[order - 1].elem.doflocs, axis=2).argmin(axis=1)
 
 
+@dataclass(repr=False)
+class MeshTri3(skfem.MeshTri2):
+    """Ten-node triangles, whose vertices must ascend within each cell."""
+
+    elem: Any = skfem.ElementTriP3
+
+
 def _split(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
 TRIANGLE = Kind(
-    (skfem.MeshTri1, skfem.MeshTri2),
+    (skfem.MeshTri1, skfem.MeshTri2, MeshTri3),
     ("triangle", "triangle6"),
-    (5, 22),
+    (5, 22, 69),
     _split("00 10 01"),
     _split("01 12 20"),
+    _split("001 011 112 122 220 200 012"),
 )
 QUAD = Kind(
     (skfem.MeshQuad1, skfem.MeshQuad2),
@@ -113,3 +123,21 @@ def with_nodes(mesh: skfem.Mesh, cell_nodes: Array) -> skfem.Mesh:
     nodes[:, : mesh.nvertices] = mesh.p[:, : mesh.nvertices]
     nodes[:, mesh.dofs.element_dofs.T] = cell_nodes
     return replace(mesh, doflocs=nodes)
+
+
+class Finder:
+    """Looks up rows of vertex numbers in a table, whatever their order within the row; -1 if absent."""
+
+    def __init__(self, table: Array) -> None:
+        keys = self._keys(table)
+        self._order = np.argsort(keys)
+        self._sorted = keys[self._order]
+
+    def __call__(self, rows: Array) -> Array:
+        keys = self._keys(rows)
+        at = np.searchsorted(self._sorted, keys).clip(max=len(self._sorted) - 1)
+        return np.where(self._sorted[at] == keys, self._order[at], -1)
+
+    @staticmethod
+    def _keys(rows: Array) -> Array:
+        return np.ascontiguousarray(np.sort(rows, axis=1), dtype=np.int64).view(f"V{8 * rows.shape[1]}").ravel()

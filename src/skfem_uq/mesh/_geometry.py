@@ -76,23 +76,20 @@ class Geometry:
         sites = Sites(cells, reference[:, None])
         return Quadrature(sites, self.points(sites), weights * np.abs(determinant(self.jacobians(sites))))
 
-    def facet_quadrature(self, facets: Array) -> Quadrature:
+    def facet_quadrature(self, facets: Array, side: int = 0) -> Quadrature:
         reference, weights = get_quadrature(self.mesh.brefdom, 2 * self.order + (2 if self.kind.simplex else 3))
-        sites, frames = self.on_facets(facets, reference)
+        sites, frames = self.on_facets(facets, reference, side)
         jacobians = self.jacobians(sites)
         tangents = jacobians @ frames[:, None]
-        if self.dim == 2:
-            normals = tangents[..., ::-1, 0] * [1, -1]
-        else:
-            normals = np.cross(tangents[..., 0], tangents[..., 1])
+        normals = tangents[..., ::-1, 0] * [1, -1] if self.dim == 2 else np.cross(tangents[..., 0], tangents[..., 1])
         outward = np.moveaxis(sites.reference, 0, -1) - self.mesh.refdom.p.mean(axis=1)
         sign = np.sign(np.einsum("cqi,cqij,cqj->cq", normals, jacobians, outward))
         measure = np.linalg.norm(normals, axis=-1)
         return Quadrature(sites, self.points(sites), weights * measure, normals * (sign / measure)[..., None])
 
-    def on_facets(self, facets: Array, reference: Array) -> tuple[Sites, Array]:
+    def on_facets(self, facets: Array, reference: Array, side: int = 0) -> tuple[Sites, Array]:
         """Points of the reference facet as sites of the adjacent cells, and each facet's reference tangents."""
-        cells, local = self._sides(facets)
+        cells, local = self._sides(facets, side)
         corners = self.mesh.refdom.p.T[np.array(self.mesh.refdom.facets)]
         frames = (corners[:, [1, -1][: self.dim - 1]] - corners[:, :1]).mT
         placed = corners[:, 0, :, None] + frames @ reference
@@ -105,8 +102,8 @@ class Geometry:
         table = [np.flatnonzero(vertex_values[:, facet].sum(axis=1) > 0.99) for facet in self.mesh.refdom.facets]
         return self.cell_nodes[cells[:, None], np.array(table)[local]]
 
-    def _sides(self, facets: Array) -> tuple[Array, Array]:
-        cells = self.mesh.f2t[0, facets]
+    def _sides(self, facets: Array, side: int = 0) -> tuple[Array, Array]:
+        cells = self.mesh.f2t[side, facets]
         return cells, (self.mesh.t2f[:, cells] == facets).argmax(axis=0)
 
     def check_cells(self) -> None:

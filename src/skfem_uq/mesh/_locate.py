@@ -23,7 +23,7 @@ class Locator:
         sizes = (upper - lower).max(axis=1)
         rounding = 16 * np.spacing(np.abs(mesh.p).max())
         self._inside = 1e-11 * sizes + rounding
-        self._margin = 1e-5 * sizes + rounding + bulge * (0.05 if geometry.order == 2 else 1.4)
+        self._margin = 1e-5 * sizes + rounding + bulge * (1.4 if geometry.order == 1 else 0.06)
         reach = (self._margin + bulge)[:, None]
         self._lower, self._upper = lower - reach, upper + reach
         self._tree = KDTree((lower + upper) / 2)

@@ -9,7 +9,7 @@ import numpy as np
 import skfem
 
 from .._arrays import Array, show
-from ..fields._domains import Support, circle_through
+from ..fields._domains import Support, shell_through
 from ._geometry import Geometry, Quadrature
 
 Where = str | Sequence[str] | Callable[[Array], Any]
@@ -78,9 +78,9 @@ def facet_support(geometry: Geometry, selection: Selection) -> Support:
         return Support(x.min(axis=1), x.max(axis=1), geometry.dim - 1)
     corners = mesh.p[:, mesh.facets[:, facets]]
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=0).max(axis=0)
-    circle = circle_through(mesh.p[:, np.unique(mesh.facets[:, facets])], sizes.max())
+    shell = shell_through(mesh.p[:, np.unique(mesh.facets[:, facets])], sizes.max())
     rule = _Rule(geometry.facet_quadrature, facets)
-    return Support(x.min(axis=1), x.max(axis=1), geometry.dim - 1, circle, _spacing(geometry, sizes), (rule,))
+    return Support(x.min(axis=1), x.max(axis=1), geometry.dim - 1, shell, _spacing(geometry, sizes), (rule,))
 
 
 def cell_support(geometry: Geometry, cells: Array) -> Support:

@@ -18,6 +18,9 @@ class Evaluator(Protocol):
         """The mesh on whose nodes whole-mesh outputs lie."""
 
     @property
+    def cell_size(self) -> float: ...
+
+    @property
     def batch(self) -> int:
         """How many samples to evaluate at once."""
 

@@ -39,9 +39,9 @@ def monte_carlo(
     Parameters
     ----------
     problem
-        Such as `Elasticity`.
+        An `Elasticity`, `Diffusion` or `Plate` problem.
     outputs
-        By name: `Displacement`, `Strain`, `Stress`, `Reaction`, or a function from a `Solution` to numbers.
+        By name: such as `Displacement`, `Value`, `Stress` and `Reaction`, or a function from a `Solution` to numbers.
     samples
         The number of draws, at least 2.
     rng
@@ -81,7 +81,10 @@ def propagate_covariance(problem: Problem, outputs: Mapping[str, Any]) -> Result
         Unless the outputs are linear in Gaussian inputs: a fixed material, Gaussian fields or white noise in
         the conditions, and no functions among the outputs.
     """
-    evaluator = prepare(problem, outputs, np.inf)
+    return propagated(prepare(problem, outputs, np.inf))
+
+
+def propagated(evaluator: Evaluator) -> Results:
     if reason := evaluator.nonlinearity():
         raise ValueError(
             f"propagate_covariance needs outputs that are linear in Gaussian inputs, but {reason}. Use uq.monte_carlo."

@@ -112,7 +112,7 @@ def validate(statistic: Statistic, exact: Any, *, tolerance: float = 0.02, signi
     Parameters
     ----------
     statistic
-        A `Displacement` from `monte_carlo` or `propagate_covariance`.
+        An output at points, or over the whole mesh, from `monte_carlo` or `propagate_covariance`.
     exact
         A problem from `uq.exact`.
     tolerance
@@ -125,11 +125,11 @@ def validate(statistic: Statistic, exact: Any, *, tolerance: float = 0.02, signi
         raise ValueError(f"significance must lie strictly between 0 and 1, got {significance}.")
     x = _points(statistic, exact)
     paired = x.shape[1] <= _MOST_PAIRED
-    truth = _exact_moments(exact, x, paired)
-    scale = np.tile(np.sqrt(truth.variance.reshape(-1, x.shape[1]).max(axis=0)), len(truth.mean) // x.shape[1])
+    truth = _exact_moments(exact, statistic._quantity, x, paired)
+    scale, names = _scales(truth, x.shape[1]), _names(statistic)
     found = _Moments.of(statistic, paired)
     if statistic.count is None:
-        rows = _rows(x, scale, truth, found, None, None)
+        rows = _rows(x, names, scale, truth, found, None, None)
         return Validation(found.distance(truth, scale), 0.0, 0.0, 0.0, 0, tolerance, rows)
     limit = None if statistic._limit is None else _Moments.of(statistic._limit, paired)
     scores = _scores(found, limit or truth, scale, statistic.count, 0.0 if limit else tolerance)
@@ -140,7 +140,7 @@ def validate(statistic: Statistic, exact: Any, *, tolerance: float = 0.02, signi
         float(-ndtri(significance / (2 * len(scores)))),
         len(scores),
         tolerance,
-        _rows(x, scale, truth, limit, found, scores[len(scale) :]),
+        _rows(x, names, scale, truth, limit, found, scores[len(scale) :]),
     )
 
 
@@ -149,23 +149,38 @@ def _points(statistic: Statistic, exact: Any) -> Array:
         raise TypeError(
             f'validate needs the statistic of one output, such as results["u"]; got a {type(statistic).__name__}.'
         )
-    if not hasattr(exact, "quantity"):
+    if not hasattr(exact, "quantities"):
         raise TypeError(f"validate needs a problem from uq.exact, got {exact!r:.80}.")
-    if statistic.points is None or statistic._quantity != exact.quantity:
+    if statistic.points is None or statistic._quantity not in exact.quantities:
         found = statistic._quantity or "function of the solution"
-        raise ValueError(f"{type(exact).__name__} gives the {exact.quantity}, but this output is a {found}.")
+        raise ValueError(f"{type(exact).__name__} gives {list(exact.quantities)}, but this output is a {found}.")
     if len(statistic.points) != exact.dim:
         raise ValueError(f"the exact problem is {exact.dim}D, but the output is {len(statistic.points)}D.")
     return statistic.points.reshape(exact.dim, -1)
 
 
-def _exact_moments(exact: Any, x: Array, paired: bool) -> _Moments:
-    mean, n = exact.mean(x).ravel(), x.shape[1]
+def _exact_moments(exact: Any, quantity: str | None, x: Array, paired: bool) -> _Moments:
+    mean, n = exact.mean(x, quantity).ravel(), x.shape[1]
     if not paired:
-        return _Moments(mean, exact.variance(x).ravel(), None)
-    blocks = exact.covariance(x[:, :, None], x[:, None, :]).reshape(len(mean) // n, -1, n, n)
+        return _Moments(mean, exact.variance(x, quantity).ravel(), None)
+    blocks = exact.covariance(x[:, :, None], x[:, None, :], quantity).reshape(len(mean) // n, -1, n, n)
     covariance = blocks.transpose(0, 2, 1, 3).reshape(len(mean), -1)
     return _Moments(mean, np.diag(covariance), covariance)
+
+
+def _scales(truth: _Moments, n: int) -> Array:
+    """The largest standard deviation at each point; where that vanishes, as at a fixed point, the largest of all."""
+    deviations = np.sqrt(truth.variance.reshape(-1, n).max(axis=0))
+    if not deviations.any():
+        raise ValueError("the exact variance is zero at every point, so there is no scale for an error. Add points.")
+    return np.tile(np.where(deviations > 1e-3 * deviations.max(), deviations, deviations.max()), len(truth.mean) // n)
+
+
+def _names(statistic: Statistic) -> list[str]:
+    assert statistic.points is not None
+    stem = "u" if statistic._quantity in ("value", "displacement") else statistic._quantity
+    indices = np.ndindex(statistic.mean.shape[: statistic.mean.ndim - statistic.points.ndim + 1])
+    return [f"{stem}_{''.join(AXES[i] for i in index)}".rstrip("_") for index in indices]
 
 
 def _scores(found: _Moments, expected: _Moments, scale: Array, count: int, allowance: float) -> Array:
@@ -184,6 +199,7 @@ def _scores(found: _Moments, expected: _Moments, scale: Array, count: int, allow
 
 def _rows(
     x: Array,
+    names: list[str],
     scale: Array,
     truth: _Moments,
     discrete: _Moments | None,
@@ -197,7 +213,7 @@ def _rows(
     shown = sorted(np.argsort(-np.abs(errors))[:_MOST_ROWS], key=lambda i: (i % n, i // n))
     columns = {
         "point": ["(" + ", ".join(f"{c:.4g}" for c in np.round(x[:, i % n], 14) + 0) + ")" for i in shown],
-        "variance of": [f"u_{AXES[i // n]}" for i in shown],
+        "variance of": [names[i // n] for i in shown],
         "exact": [f"{truth.variance[i]:#.5g}" for i in shown],
     }
     if discrete is not None:

@@ -1,0 +1,123 @@
+"""Steady diffusion: heat, groundwater, electric potential."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import skfem
+from scipy.sparse import csc_array
+
+from .._arrays import Array, show
+from ..fields import Field
+from ..fields._series import Fixed
+from ..mesh._cells import kind_and_order
+from ..mesh._geometry import Quadrature
+from ._conditions import BodyForce, Condition, Dirichlet, Flux
+from ._constraints import Constraints
+from ._medium import LocalLaw, checked_degree, regions
+from ._problem import StaticProblem
+from ._space import Space
+from ._system import Gauge
+
+
+class Diffusion(StaticProblem):
+    """The static problem ``-div(k grad u) = f``. Boundaries with no condition are insulated.
+
+    With no `Dirichlet` condition u is found with zero mean. What flows in must then flow out, so the net inflow
+    of each draw is taken away, evenly over the boundaries that have a `Flux`, or if none has, over the body.
+
+    Parameters
+    ----------
+    mesh
+        A scikit-fem mesh of triangles, quadrilaterals, tetrahedra or hexahedra.
+    conductivity
+        k: a positive number, function of points or scalar field; a symmetric positive definite matrix
+        ``(dim, dim)`` or a field of such; or a dict of these by the names in ``mesh.subdomains``.
+    degree
+        1 or 2. Degree 2 follows the curved edges of a second-order mesh; degree 1 straightens them.
+    conditions
+        `Dirichlet` values, `Flux` conditions, and sources f as `BodyForce`.
+    """
+
+    _conditions = (Dirichlet, Flux, BodyForce)
+    _quantities = ("value", "gradient", "reaction")
+
+    def __init__(
+        self, mesh: skfem.Mesh, conductivity: Any = 1.0, *, degree: int = 2, conditions: Sequence[Condition] = ()
+    ) -> None:
+        dim, self.conductivity = kind_and_order(mesh)[0].dim, conductivity
+        media = [([_as_field(value, dim)], cells) for value, cells in regions(mesh, conductivity, "conductivity")]
+        self._fields = [fields[0] for fields, _ in media]
+        space = Space(mesh, checked_degree(degree), [cells for _, cells in media])
+        super().__init__(mesh, space, media, conditions, {"conductivity": conductivity, "degree": degree})
+        if self._constraints.floating:
+            self._system.gauge = self._gauge()
+
+    def _law(self, region: int, x: Array) -> LocalLaw:
+        return _Conduction([self._fields[region]], x, self._inputs)
+
+    def _constrain(self) -> Constraints:
+        return Constraints(self._space, self._placed, may_float=True)
+
+    def _gauge(self) -> Gauge:
+        space, geometry = self._space, self._space.geometry
+
+        def measures(rule: Quadrature) -> Array:
+            return rule.weights.ravel() @ space.shape_values(rule.sites)
+
+        volume, area = measures(geometry.cell_quadrature(np.arange(space.mesh.nelements))), np.zeros(space.size)
+        if facets := [item.selection.facets for item in self._placed if isinstance(item.condition, Flux)]:
+            area = measures(geometry.facet_quadrature(np.unique(np.concatenate(facets))))
+        pieces = self._constraints.floating
+        rows, starts = np.concatenate(pieces), np.cumsum([0, *map(len, pieces)])
+
+        def columns(values: list[Array]) -> csc_array:
+            return csc_array((np.concatenate(values), rows, starts), shape=(space.size, len(pieces)))
+
+        outlets = [area[nodes] if area[nodes].any() else volume[nodes] for nodes in pieces]
+        gauge = Gauge(
+            columns([np.ones(len(nodes)) for nodes in pieces]),
+            columns([outlet / outlet.sum() for outlet in outlets]),
+            columns([volume[nodes] / volume[nodes].sum() for nodes in pieces]),
+        )
+        self._warn_if_unbalanced(gauge)
+        return gauge
+
+    def _warn_if_unbalanced(self, gauge: Gauge) -> None:
+        zero, net, gross = np.zeros((1, self._inputs.size)), 0.0, 0.0
+        for load in self._system.loads:
+            if load.channel == "force" and load.sampler.is_linear:
+                inflow = load.vectors(load.sampler(zero))[:, 0]
+                net, gross = net + gauge.constants.T @ inflow, gross + gauge.constants.T @ np.abs(inflow)
+        if np.any(np.abs(net) > 0.01 * gross):
+            warnings.warn(
+                f"no Dirichlet condition holds the body, and its mean inflow {show(net)} is not zero. The excess "
+                "is taken away evenly; if that is not meant, balance the fluxes or prescribe a value somewhere.",
+                stacklevel=4,
+            )
+
+
+class _Conduction(LocalLaw):
+    def stress(self, parameters: list[Array]) -> Array:
+        (k,) = parameters
+        matrices = k[:, None, None] * np.eye(len(self._x)) if k.ndim == 1 else np.moveaxis(k, -1, 0)
+        least = k if k.ndim == 1 else np.linalg.eigvalsh(matrices)[:, 0]
+        if (bad := (least <= 0) | (np.abs(matrices - matrices.mT).max(axis=(1, 2)) > 1e-8 * least)).any():
+            raise ValueError(
+                f"the conductivity must be {'positive' if k.ndim == 1 else 'symmetric and positive definite'}, but "
+                f"at {show(self._x[:, bad.argmax()])} it is {k[..., bad.argmax()].tolist()}. "
+                "A uq.LognormalField is always positive."
+            )
+        return matrices
+
+
+def _as_field(value: Any, dim: int) -> Field:
+    field = value
+    if not isinstance(value, Field):
+        field = Fixed(value, (dim, dim) if not callable(value) and np.ndim(value) else (), "the conductivity")
+    if not field._pointwise:
+        raise TypeError("the conductivity needs values at points, and white noise has none. Use a uq.LognormalField.")
+    if field.shape not in ((), (dim, dim)):
+        raise ValueError(f"the conductivity must be a field of shape () or {(dim, dim)}, got shape {field.shape}.")
+    return field

@@ -1,0 +1,165 @@
+"""Thin plates in bending, by the C⁰ interior penalty method (Engel et al. 2002; Brenner and Sung 2005).
+
+The deflection lives on ordinary Lagrange triangles, so edges may be curved and deflections are prescribed as in
+any other problem. The slope is made continuous, and prescribed, by Nitsche's terms on the edges.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import skfem
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import aslinearoperator
+
+from .._arrays import Array, number, positive
+from ..fields._inputs import Inputs
+from ..materials._mandel import ACTIVE, BASIS
+from ..mesh._cells import kind_and_order, tabulate
+from ..mesh._geometry import Quadrature, Sites, inverse
+from ..mesh._triangulate import triangulated
+from ._conditions import BodyForce, Condition, Dirichlet, Slope, Traction
+from ._constraints import Constraints, Placed
+from ._loads import Load
+from ._medium import LocalLaw
+from ._problem import StaticProblem
+from ._space import Space
+
+_MANDEL = BASIS[:2, :2][..., ACTIVE[2]]
+
+
+class Plate(StaticProblem):
+    """The deflection u of a Kirchhoff plate, ``rigidity Δ²u = f``. Edges with no condition are free.
+
+    A `Dirichlet` condition alone makes a simply supported edge, and with a `Slope` a clamped one. A round
+    simply supported edge needs a curved mesh: on polygons the solution tends to another one.
+
+    Parameters
+    ----------
+    mesh
+        A plane scikit-fem mesh. Quadrilaterals are halved.
+    rigidity
+        The bending stiffness ``E t³ / (12 (1 - ν²))``.
+    poisson
+        Poisson's ratio ν, which does not matter if every edge is clamped.
+    degree
+        3 or 2. Deflections converge with order 4 or 2; a white-noise deflection needs degree 3.
+    conditions
+        `Dirichlet` deflections, `Slope` conditions, pressures f as `BodyForce`, and line loads as `Traction`.
+    """
+
+    _conditions = (Dirichlet, Slope, BodyForce, Traction)
+    _quantities = ("value", "gradient", "reaction")
+
+    def __init__(
+        self,
+        mesh: skfem.Mesh,
+        rigidity: float = 1.0,
+        *,
+        poisson: float = 0.3,
+        degree: int = 3,
+        conditions: Sequence[Condition] = (),
+    ) -> None:
+        if kind_and_order(mesh)[0].dim != 2:
+            raise ValueError("a plate needs a 2D mesh of its middle plane, got a 3D one.")
+        if degree not in (2, 3):
+            raise ValueError(f"the degree of a plate must be 2 or 3, got {degree!r}.")
+        self.rigidity, self.poisson = positive(rigidity, "rigidity"), number(poisson, "poisson")
+        if not -1 < self.poisson <= 0.5:
+            raise ValueError(f"poisson must lie in (-1, 0.5], got {self.poisson:g}.")
+        self._bending = self.rigidity * ((1 - self.poisson) * np.eye(3) + self.poisson * np.outer([1, 1, 0], [1, 1, 0]))
+        triangles = triangulated(mesh, int(degree))
+        cells = np.arange(triangles.nelements)
+        arguments = {"rigidity": rigidity, "poisson": poisson, "degree": degree}
+        super().__init__(mesh, _PlateSpace(triangles, int(degree), [cells]), [((), cells)], conditions, arguments)
+
+    def _law(self, region: int, x: Array) -> LocalLaw:
+        return _Bending(self._bending, x, self._inputs)
+
+    def _slope_facets(self, start: int = 0) -> Array:
+        slopes = [item.selection.facets for item in self._placed[start:] if isinstance(item.condition, Slope)]
+        return np.unique(np.concatenate([np.empty(0, np.intp), *slopes]))
+
+    def _constrain(self) -> Constraints:
+        if not len(facets := self._slope_facets()):
+            return super()._constrain()
+        if (self._space.mesh.f2t[1, facets] >= 0).any():
+            raise ValueError("a Slope needs an outward direction, so it must lie on the edge of the plate.")
+        rule, slope, _, _ = self._side(facets, 0)
+        return Constraints(self._space, self._placed, also_held=diags_array(rule.weights.ravel()) @ slope)
+
+    def _load(self, item: Placed, index: int) -> Load:
+        if not isinstance(item.condition, Slope):
+            return super()._load(item, index)
+        rule, slope, moment, penalty = self._side(item.selection.facets, 0)
+        holds = ~np.isin(item.selection.facets, self._slope_facets(index + 1))  # a later condition overrides
+        operator = diags_array((holds[:, None] * rule.weights).ravel()) @ (diags_array(penalty) @ slope - moment)
+        return Load("force", item.field, self._inputs.sampler(item.field, rule.points), aslinearoperator(operator.T))
+
+    def _edge_terms(self) -> csr_array:
+        def nitsche(rule: Quadrature, jump: csr_array, moment: csr_array, penalty: Array) -> csr_array:
+            weighted = diags_array(rule.weights.ravel()) @ jump
+            return weighted.T @ (diags_array(penalty) @ jump - moment) - moment.T @ weighted
+
+        matrix = csr_array((self._space.size,) * 2)
+        if len(inner := np.flatnonzero(self._space.mesh.f2t[1] >= 0)):
+            (rule, *first), (_, *second) = self._side(inner, 0), self._side(inner, 1)
+            jump, moment, penalty = (a + b for a, b in zip(first, second, strict=True))
+            matrix = matrix + nitsche(rule, jump, moment / 2, penalty / 4)
+        if len(clamped := self._slope_facets()):
+            matrix = matrix + nitsche(*self._side(clamped, 0))
+        return matrix
+
+    def _side(self, facets: Array, side: int) -> tuple[Quadrature, csr_array, csr_array, Array]:
+        """From one side of some edges: the outward slope, the bending moment, and the penalty of a lone side."""
+        space, geometry = self._space, self._space.geometry
+        rule = geometry.facet_quadrature(facets, side)
+        assert rule.normals is not None
+        sites, normals = rule.sites, rule.normals[:, :, None]
+        bending = np.einsum("cqai,cqaj,ijm->cqam", normals, normals, _MANDEL) @ self._bending
+        slope = space.operator(normals @ space.gradient_blocks(sites), sites.cells)
+        moment = space.operator(bending @ space.strain_blocks(sites), sites.cells)
+        # Twice what the trace inequality for curvatures of this degree needs, over the three edges of a cell.
+        slenderness = rule.weights.sum(axis=1) / geometry.cell_quadrature(sites.cells).weights.sum(axis=1)
+        penalty = 3 * self.degree * (self.degree - 1) * self.rigidity * slenderness
+        return rule, slope, moment, np.repeat(penalty, sites.each)
+
+
+class _PlateSpace(Space):
+    """The strain is the curvature, in Mandel form."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.strains, self.traction = 3, None
+
+    @property
+    def coupled_dofs(self) -> Array:
+        neighbours = self.mesh.f2t[:, self.mesh.t2f].max(axis=0).T
+        return np.hstack([self.cell_dofs, self.cell_dofs[neighbours].reshape(len(neighbours), -1)])
+
+    def strain_blocks(self, sites: Sites) -> Array:
+        geometry = self.geometry
+        # The derivatives of the shape functions are at most quadratic, so central differences are exact.
+        steps = np.eye(2)[:, :, None, None] / 2
+        slopes = [[tabulate(geometry.element, sites.reference + s * step)[1] for s in (1, -1)] for step in steps]
+        second = np.stack([ahead - behind for ahead, behind in slopes], axis=-1)
+        bends = np.einsum("cak,cqaij->cqkij", geometry.offsets[sites.cells], second)
+        local = second - np.einsum("cqak,cqkij->cqaij", geometry.gradients(sites), bends)
+        back = inverse(geometry.jacobians(sites))
+        to_mandel = np.einsum("cqik,cqjl,klm->cqmij", back, back, _MANDEL, optimize=True)
+        return to_mandel.reshape(*back.shape[:2], 3, 4) @ local.reshape(*local.shape[:3], 4).mT
+
+    def free_motions(self, arms: Array) -> Array:
+        return np.c_[np.ones(len(arms)), arms][:, None]
+
+    def in_words(self, motions: Array) -> str:
+        return "rise" if np.linalg.norm(motions[0]) > 1 - 1e-6 else "tilt"
+
+
+class _Bending(LocalLaw):
+    def __init__(self, matrix: Array, x: Array, inputs: Inputs) -> None:
+        super().__init__((), x, inputs)
+        self._matrix = matrix
+
+    def stress(self, parameters: list[Array]) -> Array:
+        return self._matrix[None]

@@ -1,0 +1,118 @@
+"""What the static problems share: from a mesh, a medium and conditions to a system that studies can use."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import skfem
+from scipy.sparse import csr_array
+
+from .._arrays import Array, frozen
+from ..fields import Field
+from ..fields._domains import Support
+from ..fields._inputs import Inputs
+from ..fields._series import Fixed
+from ..mesh._select import Selection, cell_support, facet_support, named, select
+from ._assembly import Assembler
+from ._conditions import BodyForce, Condition, Dirichlet, fields_of
+from ._constraints import Constraints, Placed
+from ._evaluator import Evaluator
+from ._loads import Load, make_load
+from ._medium import LocalLaw
+from ._probes import Probes
+from ._space import Space
+from ._system import System
+
+
+class StaticProblem(ABC):
+    """The input is checked at once. The matrix of a fixed medium is factorised at the first study, and kept."""
+
+    #: The conditions that the problem takes, and the quantities that it gives; the first is the solution.
+    _conditions: ClassVar[tuple[type, ...]]
+    _quantities: ClassVar[tuple[str, ...]]
+
+    def __init__(
+        self,
+        mesh: skfem.Mesh,
+        space: Space,
+        media: Sequence[tuple[Sequence[Field], Array]],
+        conditions: Sequence[Condition],
+        arguments: Mapping[str, Any],
+    ) -> None:
+        """`media` has the fields and the cells of each region, and `arguments` rebuild the problem."""
+        self.mesh, self.degree, self._space, self._arguments = mesh, space.geometry.order, space, arguments
+        self.conditions = (conditions,) if isinstance(conditions, Condition) else tuple(conditions)
+        self._placed = [item for condition in self.conditions for item in self._place(condition)]
+        self._constraints = self._constrain()
+        self._inputs = Inputs(self._uses(media))
+        loads = [self._load(item, index) for index, item in enumerate(self._placed)]
+        random = any(not isinstance(field, Fixed) for fields, _ in media for field in fields)
+        rules = [space.geometry.cell_quadrature(cells) for _, cells in media]
+        laws = [(rule, self._law(region, rule.points)) for region, rule in enumerate(rules)]
+        for _, law in laws:
+            law.check()
+        assembler = Assembler(space, laws, random, self._edge_terms())
+        self._system = System(space, self._constraints, assembler, loads, self._inputs, random)
+        fixed_germs = None if random else np.zeros((1, self._inputs.size))
+        self._probes = Probes(space, self._placed, self._law, fixed_germs, self._quantities)
+
+    @property
+    def nodes(self) -> Array:
+        """The points ``(dim, n)`` of whole-mesh outputs: the vertices first, then any other nodes."""
+        return frozen(self._space.nodes)
+
+    def with_mesh(self, mesh: skfem.Mesh) -> Self:
+        """The same problem, of the same draws, on another mesh with the same names."""
+        return type(self)(mesh, conditions=self.conditions, **self._arguments)
+
+    @abstractmethod
+    def _law(self, region: int, x: Array) -> LocalLaw:
+        """The medium of a region at points."""
+
+    def _constrain(self) -> Constraints:
+        return Constraints(self._space, self._placed)
+
+    def _load(self, item: Placed, index: int) -> Load:
+        return make_load(self._space, self._constraints, self._inputs, item, index)
+
+    def _edge_terms(self) -> csr_array | None:
+        """A part of the matrix that is no sum over the cells."""
+        return None
+
+    def _setting(self) -> str:
+        return f"{self._space.dim}D"
+
+    def _prepare(self, outputs: Mapping[str, Any], samples: float) -> Evaluator:
+        return Evaluator(self._system, self._probes, outputs, samples)
+
+    def _place(self, condition: Any) -> Iterator[Placed]:
+        if not isinstance(condition, self._conditions) or not isinstance(condition, Condition):
+            names = ", ".join(f"uq.{kind.__name__}" for kind in self._conditions)
+            raise TypeError(f"{type(self).__name__} takes the conditions {names}; got {condition!r:.80}.")
+        cells, mesh = None, self._space.mesh
+        if isinstance(condition, BodyForce):
+            regions = [condition.region] if isinstance(condition.region, str) else condition.region
+            groups = [named(mesh, name, "region") for name in regions or ()]
+            cells = np.unique(np.concatenate(groups)) if groups else np.arange(mesh.nelements)
+            selection = Selection(cells[:0], cells[:0])
+        else:
+            selection = select(self._space.geometry, condition.where, lone_nodes=isinstance(condition, Dirichlet))
+        for axes, field in fields_of(condition, self._space.components):
+            yield Placed(condition, field, axes, selection, cells)
+
+    def _uses(self, media: Sequence[tuple[Sequence[Field], Array]]) -> Iterator[tuple[Field, Support]]:
+        geometry = self._space.geometry
+        for fields, cells in media:
+            yield from ((field, cell_support(geometry, cells)) for field in fields)
+        for item in self._placed:
+            if item.cells is None:
+                yield item.field, facet_support(geometry, item.selection)
+            else:
+                yield item.field, cell_support(geometry, item.cells)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {self._setting()}, {self._space.mesh.nelements:,} cells of degree "
+            f"{self.degree}, {self._constraints.spread.shape[1]:,} unknowns, {self._inputs.size:,} germs>"
+        )

@@ -1,0 +1,90 @@
+"""A user's own spectrum, checked where it is evaluated."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, show
+
+#: For each kind of boundary: its dimension, and whether it is round.
+BOUNDARIES = {"circle": (1, True), "sphere": (2, True), "line": (1, False), "plane": (2, False)}
+
+
+class GivenSpectrum:
+    """``(waves,)`` or ``(waves, components, components)`` values of a function of wave numbers or vectors."""
+
+    def __init__(self, function: Callable[[Array], Any], on: str, components: int) -> None:
+        if not callable(function):
+            raise TypeError(f"the spectrum must be a function of wave numbers, got {function!r:.80}.")
+        if on not in BOUNDARIES:
+            raise ValueError(f"on must be one of {list(BOUNDARIES)}, got {on!r}.")
+        self.function, self.on, self._components = function, on, components
+        self.dim, self.round = BOUNDARIES[on]
+        if self.round:
+            self._k: Array = np.arange(2**14)
+            mass = np.where(self._k * (on == "circle"), 2, 1) * mean_diagonal(self(self._k))
+            last, before = mass[2**13 :].sum(), mass[2**12 : 2**13].sum()
+        else:
+            self._k, step = np.geomspace(1e-10, 1e10, 2001), np.log(1e20) / 2000
+            around = self.around(self._k, (np.arange(32) + 0.5) * np.pi / 32)
+            mass = 2 * np.pi ** (self.dim - 1) * self._k**self.dim * step
+            mass = mass * mean_diagonal(around).reshape(len(self._k), -1).mean(axis=1)
+            last, before = mass[-30:].sum(), mass[-60:-30].sum()
+        if not mass.any():
+            raise ValueError("the spectrum is zero everywhere.")
+        self._tail = np.cumsum(mass[::-1])[::-1] / mass.sum()
+        #: The variance of a component, averaged over them: infinite if the spectrum falls too slowly.
+        self.variance = np.inf if last > 0.9 * before and last > 1e-12 * mass.sum() else float(mass.sum())
+
+    def __call__(self, k: Array) -> Array:
+        n, c = k.shape[-1], self._components
+        with np.errstate(over="ignore", under="ignore"):
+            values = np.asarray(self.function(k[0] if self.on == "line" else k))
+        if values.shape not in ((), (n,), (c, c, n)) or values.dtype.kind not in "biufc":
+            raise ValueError(f"the spectrum of {n} waves must have shape ({n},) or {(c, c, n)}, got {values.shape}.")
+        matrices = np.moveaxis(values, -1, 0) if values.ndim == 3 else np.broadcast_to(values, n)[:, None, None] * 1.0
+        self._require(np.isfinite(matrices).all(axis=(1, 2)), k, "finite")
+        scale = 1e-9 * np.abs(matrices).max(axis=(1, 2)) + 1e-300
+        self._require(np.abs(matrices - matrices.conj().mT).max(axis=(1, 2)) <= scale, k, "Hermitian (real if scalar)")
+        self._require(np.linalg.eigvalsh(matrices)[:, 0] >= -scale, k, "positive semidefinite")
+        if self.round:
+            real = np.abs(matrices.imag).max(axis=(1, 2)) <= scale
+            self._require(real | ((k > 0) & (self.on == "circle")), k, "real")
+        return matrices if values.ndim == 3 else matrices[:, 0, 0].real
+
+    def around(self, radii: Array, angles: Array) -> Array:
+        """The values on a polar grid, radius by radius. A line has no angles."""
+        if self.dim == 1:
+            return self(radii[None])
+        return self((radii[:, None] * np.array([np.cos(angles), np.sin(angles)])[:, None]).reshape(2, -1))
+
+    def highest(self, fraction: float) -> float:
+        """A wave number beyond which lies at most `fraction` of a finite variance."""
+        return float(self._k[min(int(np.count_nonzero(self._tail > fraction)), len(self._k) - 1)])
+
+    def beyond(self, k: float) -> float:
+        return float(np.interp(k, self._k, self._tail))
+
+    @staticmethod
+    def _require(holds: Array, k: Array, quality: str) -> None:
+        if not holds.all():
+            raise ValueError(f"the spectrum must be {quality}, but at {show(k[..., holds.argmin()])} it is not.")
+
+    def __repr__(self) -> str:
+        return f"the spectrum {getattr(self.function, '__name__', self.function)} on a {self.on}"
+
+
+def mean_diagonal(spectrum: Array) -> Array:
+    """The spectrum of one component, averaged over the components."""
+    return spectrum if spectrum.ndim == 1 else np.einsum("jaa->j", spectrum).real / spectrum.shape[1]
+
+
+def split(spectrum: Array) -> tuple[Array, Array | None]:
+    """A variance for each wave, and for a matrix spectrum the Hermitian root of what remains."""
+    variances = mean_diagonal(spectrum)
+    if spectrum.ndim == 1:
+        return variances, None
+    values, vectors = np.linalg.eigh(spectrum)
+    values = values.clip(0) / np.where(variances > 0, variances, 1)[:, None]
+    return variances, (vectors * np.sqrt(values)[:, None]) @ vectors.conj().mT

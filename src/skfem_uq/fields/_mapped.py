@@ -1,0 +1,165 @@
+"""Fields that are pointwise functions of another field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, Shape, finite, frozen, show
+from ._field import Expansion, Field
+from ._samplers import LinearSampler, Sampler
+
+
+class Transform(Protocol):
+    @property
+    def shape(self) -> Shape: ...
+
+    def prepare(self, x: Array) -> Callable[[Array], Array]:
+        """The map of values ``(samples, *shape, n)`` at these points."""
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    """A user's function of the values of a field."""
+
+    function: Callable[[Array], ArrayLike]
+    shape: Shape
+
+    @classmethod
+    def of(cls, function: Callable[[Array], ArrayLike], field: Field) -> Self:
+        if not field._pointwise:
+            raise TypeError("white noise has no values at points, so it cannot be mapped. Set its intensity.")
+        if not callable(function):
+            raise TypeError(f"map needs a function of the field's values, got {function!r:.80}.")
+        trial = 7  # no value axis is likely to have this length
+        with np.errstate(all="ignore"):
+            shape = np.shape(function(np.full((*field.shape, trial), 0.5)))
+        if shape[-1:] != (trial,):
+            raise ValueError(
+                f"a mapped function must keep the last axis, of points: values of shape "
+                f"{(*field.shape, trial)} came back as {shape}."
+            )
+        return cls(function, shape[:-1])
+
+    def prepare(self, x: Array) -> Callable[[Array], Array]:
+        def apply(values: Array) -> Array:
+            samples, n = len(values), values.shape[-1]
+            columns = np.moveaxis(values, 0, -2).reshape(*values.shape[1:-1], samples * n)
+            result = np.asarray(self.function(columns), dtype=float)
+            if not np.isfinite(result).all():
+                bad = np.nonzero(~np.isfinite(result))[-1][0]
+                raise ValueError(
+                    f"the mapped function gave NaN or infinity for the value {show(columns[..., bad])} "
+                    f"at the point {show(x[:, bad % n])}. It must be finite for all values of the field."
+                )
+            return np.moveaxis(result.reshape(*self.shape, samples, n), -2, 0)
+
+        return apply
+
+
+@dataclass(frozen=True, eq=False)
+class LinearTransform:
+    """A matrix at each point, which keeps a field Gaussian and serves white noise too."""
+
+    shape: Shape
+
+    def matrices(self, x: Array) -> Array:
+        """``(components out, components in, n or 1)``."""
+        raise NotImplementedError
+
+    def prepare(self, x: Array) -> Callable[[Array], Array]:
+        matrices = self.matrices(x)
+        return lambda values: _times(matrices, values, self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Components(LinearTransform):
+    matrix: Array
+
+    @classmethod
+    def of(cls, index: Any, field: Field) -> Self:
+        count = int(np.prod(field.shape))
+        try:
+            picked = np.arange(count).reshape(field.shape)[index]
+        except IndexError:
+            raise IndexError(f"a field of shape {field.shape} has no component {index!r}.") from None
+        return cls(picked.shape, np.eye(count)[picked.ravel()])
+
+    def matrices(self, x: Array) -> Array:
+        return self.matrix[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class Polar(LinearTransform):
+    center: Array
+
+    def matrices(self, x: Array) -> Array:
+        if len(x) != 2:
+            raise ValueError(f"polar components need 2D points, got {len(x)}D.")
+        angles = np.arctan2(x[1] - self.center[1], x[0] - self.center[0])
+        return np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]])
+
+
+def _times(matrices: Array, values: Array, shape: Shape) -> Array:
+    rows = values.reshape(len(values), -1, values.shape[-1])
+    return np.einsum("abn,sbn->san", matrices, rows).reshape(len(values), *shape, -1)
+
+
+class Mapped(Field):
+    def __init__(self, parent: Field, transform: Transform) -> None:
+        self._parents, self._transform, self.shape = (parent,), transform, transform.shape
+        self._linear, self._pointwise = parent._linear and isinstance(transform, LinearTransform), parent._pointwise
+
+    def _central(self, x: Array) -> Array:
+        return self._transform.prepare(x)(self._parents[0]._central(x)[None])[0]
+
+    def _derive(self, *parents: Expansion) -> Expansion:
+        return MappedExpansion(parents[0], self._transform)
+
+    def __repr__(self) -> str:
+        if isinstance(self._transform, Polar):
+            return f"polar({self._parents[0]!r})"
+        return f"{self._parents[0]!r}{'[...]' if isinstance(self._transform, Components) else '.map(...)'}"
+
+
+class MappedExpansion(Mapped, Expansion):
+    _parents: tuple[Expansion, ...]
+
+    def __init__(self, parent: Expansion, transform: Transform) -> None:
+        super().__init__(parent, transform)
+        self._adopt(parent)
+        self._dim = parent._dim
+
+    @property
+    def eigenvalues(self) -> Array:
+        return self._parents[0].eigenvalues
+
+    def _sampler(self, x: Array) -> Sampler:
+        inner, outer = self._parents[0]._sampler(x), self._transform.prepare(x)
+        if not isinstance(inner, LinearSampler) or not isinstance(self._transform, LinearTransform):
+            return lambda germs: outer(inner(germs))
+        back = self._transform.matrices(x).swapaxes(0, 1)
+        return LinearSampler(
+            outer(inner.mean[None])[0],
+            lambda germs: outer(inner.apply(germs)),
+            lambda values: inner.transpose(_times(back, values, self._parents[0].shape)),
+        )
+
+
+def mapped(parent: Field, transform: Transform) -> Field:
+    return MappedExpansion(parent, transform) if isinstance(parent, Expansion) else Mapped(parent, transform)
+
+
+def polar(field: Field, center: ArrayLike = (0.0, 0.0)) -> Any:
+    """The plane vector field whose radial and tangential components about `center` are those of `field`.
+
+    Its values are Cartesian, like those of every field. Independent polar components are not independent
+    Cartesian ones: the two are different laws, white noise of equal intensities excepted.
+    """
+    if not isinstance(field, Field) or field.shape != (2,):
+        raise ValueError(f"polar needs a field of shape (2,), got {field!r:.80}.")
+    if (origin := finite(center, "center")).shape != (2,):
+        raise ValueError(f"center must have 2 coordinates, got {show(origin)}.")
+    return mapped(field, Polar((2,), frozen(origin)))

@@ -1,0 +1,95 @@
+"""The error of the finite-element moments over a series of meshes."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, frozen
+from ._protocol import Problem, prepare
+from ._studies import propagated
+from ._table import table
+from ._validate import validate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence:
+    """What `convergence` found, from the coarsest mesh to the finest. Printing it gives the table.
+
+    Attributes
+    ----------
+    sizes
+        The mean cell size of each mesh: the side of a square or cube with the mean measure of a cell.
+    errors
+        The `Validation.mesh_error` of each.
+    """
+
+    sizes: Array
+    errors: Array
+
+    @property
+    def orders(self) -> Array:
+        """The observed order from each mesh to the next."""
+        return np.diff(self._logs) / np.diff(np.log(self.sizes))
+
+    @property
+    def order(self) -> float:
+        """The order that fits all meshes best."""
+        return float(np.polyfit(np.log(self.sizes), self._logs, 1)[0])
+
+    @property
+    def _logs(self) -> Array:
+        return np.log(self.errors.clip(1e-300))
+
+    def plot(self, axes: Any = None, label: str = "") -> Any:
+        """Draw the error against the size on Matplotlib axes, new ones by default, and return those."""
+        if axes is None:
+            import matplotlib.pyplot as plt
+
+            axes = plt.subplots(layout="constrained")[1]
+        legend = f"{label}, order {self.order:.1f}" if label else f"order {self.order:.1f}"
+        (dots,) = axes.loglog(self.sizes, self.errors, "o", label=legend.replace("$", r"\$").lstrip("_"))
+        line = np.exp(self._logs.mean() + self.order * (np.log(self.sizes) - np.log(self.sizes).mean()))
+        axes.loglog(self.sizes, line, color=dots.get_color(), linewidth=1)
+        axes.set(xlabel="cell size", ylabel="relative error of the covariance")
+        axes.legend(frameon=False)
+        return axes
+
+    def __repr__(self) -> str:
+        orders = ["", *(f"{order:.2f}" for order in self.orders)]
+        rows = [[f"{h:.4g}", f"{e:.3e}", order] for h, e, order in zip(self.sizes, self.errors, orders, strict=True)]
+        return f"{table([['cell size', 'error', 'order'], *rows], left=0)}\nobserved order: {self.order:.2f}"
+
+
+def convergence(
+    problem: Problem | Callable[[Any], Problem], output: Any, exact: Any, *, meshes: Iterable[Any]
+) -> Convergence:
+    """How fast the means and covariances of an output approach the exact ones, with no sampling.
+
+    Parameters
+    ----------
+    problem
+        A problem, which is posed again on each mesh, or a function from a mesh to one.
+    output
+        One output at fixed points, such as ``uq.Displacement(at=x)``.
+    exact
+        The problem from `uq.exact` to compare with.
+    meshes
+        Two or more meshes of different cell sizes, in any order.
+    """
+    build, series = getattr(problem, "with_mesh", problem), list(meshes)
+    if not callable(build):
+        raise TypeError(f"convergence needs a problem, or a function from a mesh to one; got {problem!r:.80}.")
+    if getattr(output, "at", None) is None:
+        raise ValueError(f"convergence needs one output at fixed points, such as uq.Value(at=x); got {output!r:.80}.")
+    if len(series) < 2:
+        raise ValueError(f"an order needs at least 2 meshes, got {len(series)}.")
+    found = []
+    for mesh in series:
+        evaluator = prepare(build(mesh), {"output": output}, np.inf)
+        found.append((evaluator.cell_size, validate(propagated(evaluator)["output"], exact).mesh_error))
+    sizes, errors = np.array(sorted(found, reverse=True)).T
+    if (sizes[1:] > 0.999 * sizes[:-1]).any():
+        raise ValueError(f"the meshes must differ in cell size, got sizes {sizes.round(6).tolist()}.")
+    return Convergence(frozen(sizes), frozen(errors))
