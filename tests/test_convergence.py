@@ -10,8 +10,11 @@ from skfem_uq.covariance import SquaredExponential
 
 SMOOTH, NOISE = uq.GaussianField(SquaredExponential(0.7)), uq.WhiteNoise()
 DISCS = [uq.mesh.disc(size=size) for size in (0.2, 0.1, 0.05)]
+# Derivatives feel the worst cell, whose shape is better on the coarsest meshes than on all finer ones.
+FINER = [uq.mesh.disc(size=size, grading=1) for size in (0.08, 0.04, 0.02)]
 RANDOM = np.random.default_rng(0).uniform(-0.4, 0.4, (3, 40))
-X = RANDOM[:2]
+# The largest error settles to its order only over many points, since it depends on their places in the cells.
+X = np.linspace(0.2, 0.55, 300) * np.array([np.cos(2.4 * np.arange(300)), np.sin(2.4 * np.arange(300))])
 
 
 @pytest.mark.parametrize("degree", [1, 2])
@@ -21,7 +24,7 @@ def test_laplace_disc(key, condition, data, degree):
     problem = uq.Diffusion(DISCS[0], degree=degree, conditions=[condition("boundary", data)])
     exact = uq.exact.LaplaceDisc(radius=1.0, **{key: data})
     assert degree + 0.6 < uq.convergence(problem, uq.Value(X), exact, meshes=DISCS).order < degree + 2
-    assert degree - 0.3 < uq.convergence(problem, uq.Gradient(X), exact, meshes=DISCS).order < degree + 1
+    assert degree - 0.3 < uq.convergence(problem, uq.Gradient(X[:, ::3]), exact, meshes=FINER).order < degree + 1
 
 
 @pytest.mark.parametrize(("degree", "sizes"), [(1, (0.16, 0.08)), (2, (0.25, 0.125))])
@@ -64,7 +67,7 @@ def test_lame_disc_with_polar_data_of_a_given_spectrum(output):
         lambda mesh: uq.Elasticity(mesh, SOLID, plane="stress", conditions=[uq.Dirichlet("boundary", data)]),
         output(X),
         uq.exact.LameDisc(radius=1.0, material=SOLID, plane="stress", displacement=data),
-        meshes=DISCS[::-1],
+        meshes=FINER[::-1],
     )
     assert 1.7 < study.order < 3 and study.errors[-1] < 3e-3
 

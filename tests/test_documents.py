@@ -45,6 +45,18 @@ def test_validation_examples(name, tmp_path):
     assert "PASSED" in run([ROOT / "examples" / f"{name}.py"], tmp_path)
 
 
+@pytest.mark.parametrize("name", ["laplace_disc", "lame_disc", pytest.param("half_space", marks=pytest.mark.slow)])
+def test_figures_of_the_papers(name, tmp_path):
+    printed = run([ROOT / "examples/papers" / f"{name}.py"], tmp_path)
+    assert float(re.search(r"within ([\d.]+)%", printed)[1]) < 2
+    assert matplotlib.image.imread(tmp_path / f"{name}.png").std() > 0.05
+
+
+def test_convergence_example(tmp_path):
+    orders = re.findall(r"observed order: ([\d.]+)", run([ROOT / "examples/convergence.py"], tmp_path))
+    assert [round(float(order)) for order in orders] == [2, 3]
+
+
 def test_plate_example(tmp_path):
     printed = run([ROOT / "examples/plate_with_hole.py"], tmp_path)
     computed, handbook = map(float, re.search(r"peak (\d+) MPa, against about (\d+)", printed).groups())

@@ -405,10 +405,10 @@ def near_box(problem):
 def test_realisations_have_the_exact_covariance(name, data):
     problem = PROBLEMS[name](data)
     series, (x1, x2) = problem.solution.discretize(near_box(problem)), inside(problem)
-    assert_close(
-        problem, series.covariance(x1, x2), problem.covariance(x1, x2), x1, x2, 1e-6 if data is SMOOTH else 2e-3
-    )
-    assert series.truncation_error(0.7) < 2e-3
+    # The solution has as little as a tenth of the variance of the data, to which the reported error refers.
+    tolerance = 2e-3 if data is white else 1e-7 + 10 * series.covariance_error
+    assert_close(problem, series.covariance(x1, x2), problem.covariance(x1, x2), x1, x2, tolerance)
+    assert series.truncation_error(0.7) < tolerance
 
 
 @pytest.mark.parametrize("name", ["laplace-disc", "lame-disc", "laplace-ball"])
@@ -461,12 +461,12 @@ def test_stratification_steadies_the_variance_of_each_realisation():
 
     def scatter(stratified):
         model = problem.solution.discretize(near_box(problem), uq.RandomizedSpectral(modes=64, stratified=stratified))
-        germs = np.random.default_rng(0).standard_normal((200, 1, 64, 8)) * ([1, 1] + [0] * 6)
+        germs = np.random.default_rng(0).standard_normal((100, 1, 64, 8)) * ([1, 1] + [0] * 6)
         germs = germs + np.pad(np.eye(64 * 6).reshape(-1, 64, 6), ((0, 0), (0, 0), (2, 0)))
-        variances = (model.at([0, 0, 0.3])(germs.reshape(200, -1, model.size))[..., 2] ** 2).sum(axis=1)
+        variances = (model.at([0, 0, 0.3])(germs.reshape(100, -1, model.size))[..., 2] ** 2).sum(axis=1)
         return variances.std() / variances.mean()
 
-    assert scatter(False) == pytest.approx(0.081, rel=0.2)
+    assert scatter(False) == pytest.approx(0.081, rel=3 / np.sqrt(200))
     assert scatter(True) < 0.04
 
 

@@ -53,7 +53,7 @@ def built_in(degree: int) -> Iterator[Case]:
         yield Case(name, Diffusion(body, degree=degree, conditions=conditions), twin, block_points(body), Value)
     yield laplace_ball(mesh.ball(size=0.15 if degree == 2 else 0.06), 1.0, degree)
     slope = noise.independent()
-    plate = Plate(mesh.disc(size=0.08), conditions=[Dirichlet("boundary", noise), Slope("boundary", slope)])
+    plate = Plate(mesh.disc(size=0.05), conditions=[Dirichlet("boundary", noise), Slope("boundary", slope)])
     clamped = exact.BiharmonicDisc(radius=1.0, value=noise, slope=slope)
     yield Case("biharmonic-disc", plate, clamped, round_points(2, 1.0), Value)
     shaking = WhiteNoise(shape=(2,))

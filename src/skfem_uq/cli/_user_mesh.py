@@ -1,4 +1,4 @@
-"""Recognising a user's mesh as a disc, a ball or a block of a half-space, and moving it to the exact problem's frame."""
+"""Recognising a user's mesh as a disc, a ball or a block of a half-space, and moving it to the origin."""
 
 from dataclasses import replace
 from pathlib import Path

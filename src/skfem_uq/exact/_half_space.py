@@ -99,7 +99,7 @@ class HalfSpaceProblem(ExactProblem):
         d, order = self.dim - 1, int(quantity.of_gradient is not None)
         units, shares = directions(d, degree := 2 * (self._degree + order))
         products, h = self._products(channel, quantity, units, shares), np.sqrt(dot(lag, lag))
-        degrees = 1 + min(degree, 1 if d == 1 else degree) * h.any()
+        degrees = 1 + (min(degree, 1) if d == 1 else degree) * bool(h.any())
         powers = range(2 * order, 2 * order + max(map(sum, products)) + 1)
         integrals = radial_integrals(channel.model, d, powers, degrees, h, z1 + z2)
         if degrees == 1:

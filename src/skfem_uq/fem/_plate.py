@@ -119,9 +119,10 @@ class Plate(StaticProblem):
         bending = np.einsum("cqai,cqaj,ijm->cqam", normals, normals, _MANDEL) @ self._bending
         slope = space.operator(normals @ space.gradient_blocks(sites), sites.cells)
         moment = space.operator(bending @ space.strain_blocks(sites), sites.cells)
-        # Twice what the trace inequality for curvatures of this degree needs, over the three edges of a cell.
+        # The trace inequality over a cell's three edges guarantees stability from 1.5 on. The error under rough
+        # data grows with the penalty, so it is kept near that.
         slenderness = rule.weights.sum(axis=1) / geometry.cell_quadrature(sites.cells).weights.sum(axis=1)
-        penalty = 3 * self.degree * (self.degree - 1) * self.rigidity * slenderness
+        penalty = 1.75 * self.degree * (self.degree - 1) * self.rigidity * slenderness
         return rule, slope, moment, np.repeat(penalty, sites.each)
 
 

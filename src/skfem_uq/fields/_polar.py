@@ -135,14 +135,16 @@ def _refined(edges: Array, integrand: Callable[[Array], Array], phase: float) ->
     """Halve the panels in which a user's spectrum, ``(nodes, any)``, has a step or wiggles."""
     tolerance, most = (1e-11 if phase == EXACT_PHASE else 1e-5), len(edges) + 200
 
-    def integrals(at: Array) -> Array:
-        nodes, weights = panels(at)
-        return (weights[:, None] * integrand(nodes)).reshape(len(at) - 1, PANEL, -1).sum(axis=1)
-
+    # Gauss's rule is held against one that has the ends of a panel among its nodes, where a step could hide.
+    check = np.cos(np.linspace(np.pi, 0, 2 * PANEL + 1))
+    moments = [0 if n % 2 else 2 / (1 - n * n) for n in range(len(check))]
+    check_weights = np.linalg.solve(np.polynomial.chebyshev.chebvander(check, 2 * PANEL).T, moments)
     while True:
-        cuts = edges[:-1] + 0.47 * np.diff(edges)  # off centre, or a step at the middle would go unseen
-        whole, parts = integrals(edges), integrals(np.sort(np.r_[edges, cuts]))
-        errors = np.abs(whole - parts[::2] - parts[1::2]).max(axis=1) / (np.abs(parts).sum(axis=0).max() + 1e-300)
+        (nodes, weights), half = panels(edges), np.diff(edges)[:, None] / 2
+        gauss = (weights[:, None] * integrand(nodes)).reshape(len(half), PANEL, -1).sum(axis=1)
+        values = integrand((edges[:-1, None] + half * (1 + (1 - 1e-13) * check)).ravel())
+        other = half * (check_weights @ values.reshape(len(half), len(check), -1))
+        errors = np.abs(gauss - other).max(axis=1) / (np.abs(gauss).sum(axis=0).max() + 1e-300)
         if errors.max() <= tolerance:
             return edges
         if len(edges) > most:
@@ -151,7 +153,7 @@ def _refined(edges: Array, integrand: Callable[[Array], Array], phase: float) ->
                     f"the spectrum is so irregular that integrals are good to {errors.sum():.0e} only.", stacklevel=2
                 )
             return edges
-        edges = np.sort(np.r_[edges, cuts[errors > max(tolerance, errors.max() / 100)]])
+        edges = np.sort(np.r_[edges, (edges[:-1] + half[:, 0])[errors > max(tolerance, errors.max() / 100)]])
 
 
 def _check_size(nodes: float, cutoff: float, lag: float) -> None:
