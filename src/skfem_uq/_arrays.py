@@ -1,5 +1,6 @@
 """Array conventions, and the checks that hold users' numbers to them."""
 
+import os
 from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
@@ -56,12 +57,12 @@ def paired_points(x1: ArrayLike, x2: ArrayLike, dim: int | None) -> tuple[Array,
     return a.reshape(-1, len(first)).T, b.reshape(-1, len(first)).T, a.shape[:-1]
 
 
-def finite(value: Any, name: str) -> Array:
-    """A new float array, with no NaN or infinity in it."""
+def finite(value: Any, name: str, copy: bool | None = True) -> Array:
+    """A float array, new by default, with no NaN or infinity in it."""
     try:
         if value is None or np.asarray(value).dtype.kind in "cSU":
             raise TypeError
-        array = np.array(value, dtype=float)
+        array = np.array(value, dtype=float, copy=copy)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be real numbers in a regular array, got {value!r:.80}.") from None
     if bad := np.count_nonzero(~np.isfinite(array)):
@@ -89,6 +90,25 @@ def whole(value: Any, name: str, least: int = 1) -> int:
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, got {value}.")
     return int(value)
+
+
+def as_rotation(rotation: Any) -> Array:
+    """An orthogonal matrix, from itself, a SciPy ``Rotation``, or an anticlockwise plane angle in radians."""
+    matrix = finite(rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation, "rotation")
+    if matrix.ndim == 0:
+        return np.array([[np.cos(matrix), -np.sin(matrix)], [np.sin(matrix), np.cos(matrix)]])
+    if matrix.shape != (len(matrix),) * 2 or np.abs(matrix.T @ matrix - np.eye(len(matrix))).max() > 1e-6:
+        raise ValueError(f"rotation must be an orthogonal matrix or a plane angle, got {matrix.tolist()}.")
+    return matrix
+
+
+def check_memory(numbers: float, what: str, advice: str) -> None:
+    """Refuse at once what needs more doubles than the machine holds; 64 GB is assumed where it does not say."""
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 64e9
+    if 8 * numbers > total:
+        raise MemoryError(
+            f"{what} needs about {8e-9 * numbers:,.0f} GB, more than the {total / 1e9:.0f} GB here. {advice}"
+        )
 
 
 def frozen(array: ArrayLike) -> Array:

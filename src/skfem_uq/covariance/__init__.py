@@ -1,6 +1,32 @@
-"""Stationary covariance models and their spectra."""
+"""Stationary covariance models and their spectra. Models add and multiply with ``+`` and ``*``."""
 
 from ._base import Covariance
-from ._models import Exponential, Matern, PoissonKernel, SincSquared, SquaredExponential
+from ._combined import Nugget
+from ._gstools import from_gstools
+from ._models import (
+    DampedCosine,
+    Exponential,
+    Matern,
+    PoissonKernel,
+    SeparableExponential,
+    SincSquared,
+    SquaredExponential,
+    Triangular,
+)
+from ._user import FromCorrelation, FromSpectrum
 
-__all__ = ["Covariance", "Exponential", "Matern", "PoissonKernel", "SincSquared", "SquaredExponential"]
+__all__ = [
+    "Covariance",
+    "DampedCosine",
+    "Exponential",
+    "FromCorrelation",
+    "FromSpectrum",
+    "Matern",
+    "Nugget",
+    "PoissonKernel",
+    "SeparableExponential",
+    "SincSquared",
+    "SquaredExponential",
+    "Triangular",
+    "from_gstools",
+]

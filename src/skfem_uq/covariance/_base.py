@@ -1,57 +1,84 @@
-"""What every covariance model shares: scaling by its lengths and its variance."""
+"""What every covariance offers to users, and what the samplers ask of it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar, Self
+from numbers import Real
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_points, finite, positive, whole
+from .._arrays import Array, as_points, check_memory, chunks, finite, positive, whole
+from .._quadrature import extent_of, graded_panels, hankel
 
 
-@dataclass(frozen=True)
 class Covariance(ABC):
-    """A stationary covariance ``C(h) = variance * rho(h / length)``.
+    """A stationary covariance ``C(h)`` at lag h. To make your own, see `FromCorrelation` and `FromSpectrum`.
 
     Its spectral density is two-sided, in angular wave number, and integrates to the variance:
     ``C(h) = ∫ S(k) exp(i k·h) dk``.
-
-    Parameters
-    ----------
-    length
-        The correlation length: a number, or one per coordinate axis.
-    variance
-        The value at zero lag.
     """
 
-    length: float | tuple[float, ...]
-    _: KW_ONLY
-    variance: float = 1.0
+    variance: float
 
-    #: None for a radial model. A product over the axes has its spectrum within ``|k_j| length_j < band``.
-    _band: ClassVar[float | None] = None
-
-    def __post_init__(self) -> None:
-        lengths = finite(self.length, "length")
-        if lengths.ndim > 1 or lengths.size == 0:
-            raise ValueError(f"length must be a number or one number per axis, got shape {lengths.shape}.")
-        checked = tuple(positive(length, "length") for length in lengths.ravel())
-        object.__setattr__(self, "length", checked if lengths.ndim else checked[0])
-        object.__setattr__(self, "variance", positive(self.variance, "variance"))
+    #: Whether `_spectrum` is a formula, cheap at many wave vectors.
+    _has_spectrum = False
 
     @abstractmethod
-    def _profile(self, x: Array) -> Array:
-        """The correlation at distance `x`, for unit length."""
+    def _at_lag(self, h: Array) -> Array:
+        """The covariance at lag vectors ``(dim, ...)``."""
 
     @abstractmethod
-    def _density(self, k: Array, dim: int) -> Array:
-        """The spectral density at wave number `k`, for unit length and variance."""
+    def _radial(self, r: Array) -> Array:
+        """The correlation along an axis, if all axes are alike."""
+
+    @abstractmethod
+    def _scales(self, dim: int) -> Array:
+        """Every length of the model."""
+
+    @abstractmethod
+    def _is_isotropic(self, dim: int) -> bool: ...
+
+    @abstractmethod
+    def _scaled(self, factor: float) -> "Covariance":
+        """The same with its variance multiplied."""
+
+    @abstractmethod
+    def _on(self, dim: int) -> Self:
+        """The model that is meant on a set of dimension `dim`."""
+
+    @abstractmethod
+    def _along(self, axes: Sequence[int] | Array, dim: int) -> Self:
+        """The model on the plane spanned by some of `dim` axes. Lengths may be given for those alone."""
+
+    @abstractmethod
+    def _check(self, dim: int) -> None:
+        """Refuse a dimension in which the model is not positive definite, or for which it has wrong lengths."""
+
+    @property
+    def _terms(self) -> tuple[Any, ...]:
+        """The terms of a sum, which are sampled one by one."""
+        return (self,)
+
+    @property
+    def _fixed_dim(self) -> int:
+        """The dimension that lengths per axis or a rotation imply, or 0."""
+        return 0
+
+    def _spectrum(self, k: Array) -> Array:
+        """The spectral density at wave vectors ``(dim, ...)``."""
+        return self.spectral_density(np.linalg.norm(k, axis=0), dim=len(k))
+
+    def _radial_density(self, k: Array, dim: int) -> Array:
+        if not self._is_isotropic(dim):
+            raise ValueError(f"{self!r} depends on direction, so it has no radial spectrum in {dim} dimensions.")
+        scale = self._scales(dim).min()
+        end = scale * extent_of(lambda r: self._radial(scale * r), dim)
+        return self.variance * hankel(self._radial, k.ravel(), dim, end).reshape(k.shape).clip(0) / (2 * np.pi) ** dim
 
     def correlation(self, r: ArrayLike) -> Array:
         """The correlation of two points of a line that are `r` apart."""
-        return self._profile(np.abs(finite(r, "r")) / self._single_length("correlation(r)"))[()]
+        return self._radial(np.abs(finite(r, "r")))[()]
 
     def variogram(self, r: ArrayLike) -> Array:
         """Half the mean squared difference at distance `r`: ``variance * (1 - correlation(r))``."""
@@ -59,9 +86,27 @@ class Covariance(ABC):
 
     def spectral_density(self, k: ArrayLike, *, dim: int) -> Array:
         """The spectral density in `dim` dimensions, at wave vectors of norm `k`."""
-        length = self._single_length("spectral_density(k)")
-        scaled = np.abs(finite(k, "k")) * length
-        return (self.variance * length ** whole(dim, "dim") * self._density(scaled, dim))[()]
+        model = self._on(whole(dim, "dim"))
+        model._check(dim)
+        return model._radial_density(np.abs(finite(k, "k")), dim)[()]
+
+    @property
+    def integral_scale(self) -> Any:
+        """``∫ correlation(r) dr`` from 0 to infinity: half the scale of fluctuation. One per length of the model."""
+        return float(np.pi * self.spectral_density(0, dim=1) / self.variance)
+
+    def variance_reduction(self, width: ArrayLike) -> Array:
+        """The variance of the field's mean over a segment of this width, over that of the field."""
+        widths = finite(width, "width")
+        if (widths < 0).any():
+            raise ValueError(f"width must not be negative, got {widths.min():g}.")
+        scale, (t, weights) = self._scales(1).min(), graded_panels(512)
+        end = scale * extent_of(lambda r: self._radial(scale * r), 1)
+        shares = [min(1, end / w) if w else 1 for w in widths.flat]
+        sums = [
+            2 * s * weights @ ((1 - s * t) * self._radial(w * s * t)) for w, s in zip(widths.flat, shares, strict=True)
+        ]
+        return np.reshape(sums, widths.shape)[()]
 
     def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
         """The covariance of every point of `x` with every point of `y`, which defaults to `x`.
@@ -70,48 +115,52 @@ class Covariance(ABC):
         """
         x = as_points(x)
         y = x if y is None else as_points(y, len(x))
-        lag = x.reshape(len(x), -1, 1) - y.reshape(len(x), 1, -1)
-        return self._on(len(x))._at_lag(lag).reshape(x.shape[1:] + y.shape[1:])
+        model, rows, columns = self._on(len(x)), x.reshape(len(x), -1, 1), y.reshape(len(x), 1, -1)
+        model._check(len(x))
+        shape = (rows.shape[1], columns.shape[2])
+        check_memory(shape[0] * shape[1], f"a {shape[0]:,} × {shape[1]:,} covariance matrix", "Use fewer points.")
+        matrix = np.empty(shape)
+        for part in chunks(*shape, 2**17):
+            matrix[part] = model._at_lag(rows[:, part] - columns)
+        return matrix.reshape(x.shape[1:] + y.shape[1:])
 
-    def _at_lag(self, h: Array) -> Array:
-        """The covariance at lag vectors ``(dim, ...)``."""
-        scaled = (h.T / self._lengths(len(h))).T
-        if self._band:
-            return self.variance * self._profile(np.abs(scaled)).prod(axis=0)
-        return self.variance * self._profile(np.linalg.norm(scaled, axis=0))
+    def __add__(self, other: "Covariance") -> "Covariance":
+        from ._combined import Sum
 
-    def _spectrum(self, k: Array) -> Array:
-        """The spectral density at wave vectors ``(dim, ...)``."""
-        lengths = self._lengths(len(k))
-        scaled, factor = (k.T * lengths).T, self.variance * lengths.prod()
-        if self._band:
-            return factor * self._density(np.abs(scaled), 1).prod(axis=0)
-        return factor * self._density(np.linalg.norm(scaled, axis=0), len(k))
+        return Sum(self._terms + other._terms) if isinstance(other, Covariance) else NotImplemented
 
-    def _on(self, dim: int) -> Self:
-        """The model that is meant on a set of dimension `dim`."""
-        return self
+    def __mul__(self, other: "Covariance | float") -> "Covariance":
+        from ._combined import product
 
-    def _along(self, axes: Sequence[int] | Array, dim: int) -> Self:
-        """The model on the plane spanned by some of `dim` axes. Lengths may be given for those alone."""
-        if not isinstance(self.length, tuple) or len(self.length) == len(axes):
-            return self
-        return replace(self, length=tuple(self._lengths(dim)[list(axes)]))
+        if isinstance(other, Real):
+            return self._scaled(positive(other, "the factor of a covariance"))
+        return product(self, other) if isinstance(other, Covariance) else NotImplemented
 
-    def _lengths(self, dim: int) -> Array:
-        if isinstance(self.length, tuple) and len(self.length) != dim:
-            raise ValueError(
-                f"{self!r} has {len(self.length)} lengths but is used in {dim} dimensions. Give one length, or {dim}."
-            )
-        return np.broadcast_to(self.length, dim)
+    __rmul__ = __mul__
 
-    def _is_isotropic(self, dim: int) -> bool:
-        return dim == 1 or not (self._band or np.ptp(self.length))
 
-    def _single_length(self, what: str) -> float:
-        if np.ptp(self.length):
-            raise ValueError(
-                f"{what} needs a single length, but this model has one per axis: {self.length}. "
-                "Use cov(x, y) for the covariance between points."
-            )
-        return float(np.max(self.length))
+class Term(Covariance):
+    """A model that is no sum, and so has one set of waves."""
+
+    @abstractmethod
+    def _reach(self, dim: int, fraction: float) -> Array:
+        """For each axis a wave number, such that about `fraction` of the variance lies outside their box."""
+
+    @abstractmethod
+    def _span(self, dim: int, level: float) -> Array:
+        """For each axis, the lag beyond which the correlation stays below `level`."""
+
+    @abstractmethod
+    def _draw(self, u: Array, dim: int) -> Array:
+        """Wave vectors ``(dim, ...)`` that follow the spectrum, up to sign, from uniform ``(_uniforms, ...)``."""
+
+    def _uniforms(self, dim: int) -> int:
+        return dim
+
+    def _highest(self, dim: int, fraction: float) -> float:
+        """A wave number beyond which lies at most `fraction` of the variance."""
+        return float(np.linalg.norm(self._reach(dim, fraction)))
+
+    def _principal(self, dim: int) -> tuple[Array, Self]:
+        """The model's own axes as columns, and the model along them."""
+        return np.eye(dim), self

@@ -1,16 +1,16 @@
 """The covariance models. Each gives its correlation and its spectrum for unit length and variance."""
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import gammaln, kve
 
-from .._arrays import Array, positive, whole
-from ._base import Covariance
+from .._arrays import Array, number, positive, whole
+from ._elementary import Elementary
 
 
-class Exponential(Covariance):
+class Exponential(Elementary):
     """Covariance ``variance * exp(-r / length)``, valid in every dimension.
 
     Its realisations are continuous but nowhere differentiable, and cost more to sample than smooth ones.
@@ -26,7 +26,7 @@ class Exponential(Covariance):
         return _matern_density(k, dim, nu=0.5)
 
 
-class SquaredExponential(Covariance):
+class SquaredExponential(Elementary):
     """Covariance ``variance * exp(-(r / length)**2)``, valid in every dimension.
 
     There is no factor 2 in the exponent. Realisations are infinitely smooth.
@@ -42,8 +42,8 @@ class SquaredExponential(Covariance):
         return np.exp(-(k**2) / 4) / (4 * np.pi) ** (dim / 2)
 
 
-@dataclass(frozen=True)
-class Matern(Covariance):
+@dataclass(frozen=True, repr=False)
+class Matern(Elementary):
     """Covariance ``variance * 2**(1 - nu) * y**nu * K_nu(y) / Γ(nu)`` with ``y = sqrt(2 nu) r / length``.
 
     Realisations are n times differentiable in mean square if ``nu > n``. ``nu=0.5`` is `Exponential`; as `nu`
@@ -72,8 +72,8 @@ class Matern(Covariance):
         return _matern_density(k, dim, self.nu)
 
 
-@dataclass(frozen=True)
-class PoissonKernel(Covariance):
+@dataclass(frozen=True, repr=False)
+class PoissonKernel(Elementary):
     """Covariance ``variance * (1 + (r / length)**2) ** (-(dim + 1) / 2)``, of spectrum ``∝ exp(-k length)``.
 
     The exponent depends on a dimension. Unless `dim` fixes it, that is the dimension of the set on which the
@@ -109,7 +109,7 @@ class PoissonKernel(Covariance):
             return scale * k**order * kve(order, np.minimum(k, _FAR)) * np.exp(-k)
 
 
-class SincSquared(Covariance):
+class SincSquared(Elementary):
     """Covariance ``variance * Π_j sinc²(π h_j / (2 length_j))``: a product over the axes, so not isotropic.
 
     The spectrum is a triangle on ``|k_j| < π / length_j``, and `length` is the integral scale. This is the
@@ -119,18 +119,75 @@ class SincSquared(Covariance):
     0.4053
     """
 
+    _separable: ClassVar[bool] = True
     _band: ClassVar[float | None] = np.pi
 
     def _profile(self, x: Array) -> Array:
         return np.sinc(x / 2) ** 2
 
     def _density(self, k: Array, dim: int) -> Array:
-        if dim != 1:
-            raise ValueError(
-                f"SincSquared is a product over the axes, so it has no radial spectrum in {dim} dimensions. "
-                "Multiply spectral_density(k_j, dim=1) over the axes."
-            )
         return np.maximum(1 - k / np.pi, 0) / np.pi
+
+
+class SeparableExponential(Exponential):
+    """Covariance ``variance * Π_j exp(-|h_j| / length_j)``: a product over the axes, so not isotropic.
+
+    Its Karhunen-Loève expansion on a box is analytic. `correlation` gives it along an axis.
+    """
+
+    _separable: ClassVar[bool] = True
+    _plain: ClassVar[bool] = False
+
+
+class Triangular(Elementary):
+    """Covariance ``variance * max(1 - r / length, 0)``, that of a moving average. It is valid on a line only."""
+
+    _plain: ClassVar[bool] = False
+
+    def _profile(self, x: Array) -> Array:
+        return np.maximum(1 - x, 0)
+
+    def _density(self, k: Array, dim: int) -> Array:
+        return np.sinc(k / (2 * np.pi)) ** 2 / (2 * np.pi)
+
+    def _invalid(self, dim: int) -> str | None:
+        return "it is valid in one only" if dim > 1 else None
+
+
+@dataclass(frozen=True, repr=False)
+class DampedCosine(Elementary):
+    """Covariance ``variance * exp(-r / length) * cos(wavenumber * r)``, for media that repeat, such as layers.
+
+    It is valid in 2D if ``wavenumber * length ≤ 1``, and in 3D if that is at most ``1 / sqrt(3)``. With one
+    length per axis, `wavenumber` is that along the first, and the others are stretched alike.
+    """
+
+    wavenumber: float = field(kw_only=True)
+
+    _plain: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "wavenumber", abs(number(self.wavenumber, "wavenumber")))
+
+    @property
+    def _turns(self) -> float:
+        return self.wavenumber * float(np.ravel(self.length)[0])
+
+    def _resized(self, **changes: Any) -> Self:
+        return replace(self, wavenumber=self._turns / np.ravel(changes["length"])[0], **changes)
+
+    def _profile(self, x: Array) -> Array:
+        return np.exp(-x) * np.cos(self._turns * x)
+
+    def _density(self, k: Array, dim: int) -> Array:
+        z, power = 1 + 1j * self._turns, (dim + 1) / 2
+        return (np.exp(gammaln(power)) / np.pi**power * z / (z * z + k * k) ** power).real.clip(0)
+
+    def _invalid(self, dim: int) -> str | None:
+        if dim > 1 and self._turns > (limit := np.tan(np.pi / (2 * dim))) * (1 + 1e-12):
+            return f"wavenumber * length must be at most {limit:.4g} there, and is {self._turns:.4g}"
+        return None
 
 
 _FAR = 1e4  # K_nu has underflowed long before, and SciPy returns NaN for much larger arguments

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._arrays import Array, Shape
 from ..covariance import Covariance
-from ..fields import Field
+from ..covariance._combined import refuse_nugget
+from ..fields import Field, GaussianField, SpectralField, WhiteNoise
+from ..fields._homogeneous import Homogeneous
 from ..fields._mapped import Components, Mapped, Polar
-from ..fields._methods import Homogeneous
 from ..fields._series import Fixed
 from ..fields._spectrum import Model
 
@@ -73,7 +74,10 @@ class Data:
 
 
 def _channel(field: Field, name: str, dim: int) -> Channel:
-    if isinstance(field, Homogeneous):
+    if isinstance(field, GaussianField | SpectralField | WhiteNoise):
+        refuse_nugget(field._model, "an exact problem")
+        if field._std is not None:
+            raise ValueError(f"an exact problem needs homogeneous data, but the std of {name} varies.")
         model = field._model._on(dim - 1) if isinstance(field._model, Covariance) else field._model
         return Channel(field, model, np.eye(int(np.prod(field.shape))))
     if isinstance(field, Mapped) and field._linear:

@@ -77,6 +77,8 @@ class HalfSpaceProblem(ExactProblem):
 
     def _covariance(self, channel: Channel, quantity: Quantity, x1: Array, x2: Array) -> Array:
         model, d = channel.model, self.dim - 1
+        if isinstance(model, Covariance) and len(model._terms) > 1:
+            return np.sum([self._covariance(replace(channel, model=t), quantity, x1, x2) for t in model._terms], axis=0)
         lag, z1, z2 = self._lag(x1, x2), self._depth(x1), self._depth(x2)
         on_surface = quantity.of_gradient is not None and not (z1 + z2).all()
         if on_surface and highest_wavenumber(model, d, 1e-18) > 1e7 * highest_wavenumber(model, d, 0.5):

@@ -1,7 +1,6 @@
 """Fourier integrals of isotropic data on a flat boundary of d dimensions, reduced to the radial wave number.
 
-For a spherical harmonic f of degree n, the mean of ``f(u) exp(i x u·t)`` over directions u is
-``i**n Λ_n(x) f(t)``, with ``Λ_n(x) = Γ(d/2) (2/x)**(d/2 - 1) J_(n + d/2 - 1)(x)``.
+The radial functions Λ_n are those of `bessel`.
 """
 
 import itertools
@@ -9,9 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import eval_chebyt, eval_gegenbauer, gamma, hyp2f1, j0, j1, jv
+from scipy.special import eval_chebyt, eval_gegenbauer, gamma, hyp2f1
 
 from .._arrays import Array, chunks
+from .._quadrature import bessel, sphere_area
 from ..covariance import Covariance, PoissonKernel
 from ..fields._polar import EXACT_PHASE, highest_wavenumber, radial_rule
 from ._problem import by_octave
@@ -51,17 +51,15 @@ def radial_integrals(
     for group in by_octave(reach, np.maximum(h, reach)):
         lags, sums = h[group], s[group]
         cutoff = min(highest, (45 + 3 * d) / reach[group].min())
-        k, weights = radial_rule(model, cutoff, np.hypot(lags.max(), sums.max()), EXACT_PHASE)
-        weights = (
-            weights * _sphere_area(d) * model.spectral_density(k, dim=d) * k ** (np.array(powers)[:, None] + d - 1)
-        )
+        k, weights = radial_rule(model, d, cutoff, np.hypot(lags.max(), sums.max()), EXACT_PHASE)
+        weights = weights * sphere_area(d) * model.spectral_density(k, dim=d) * k ** (np.array(powers)[:, None] + d - 1)
         if len(group) > 100 and degrees == 1 and not lags.any():
             result[:, 0, group] = _interpolated(k, weights, sums)
             continue
         for part in chunks(len(group), len(k), 2**19):
             decay, phases = np.exp(-np.outer(k, sums[part])), np.outer(k, lags[part])
             for n in range(degrees):
-                result[:, n, group[part]] = weights @ (decay * _bessel(d, n, phases))
+                result[:, n, group[part]] = weights @ (decay * bessel(d, n, phases))
     return result
 
 
@@ -69,7 +67,7 @@ def _closed_form(d: int, powers: Sequence[int], degrees: int, h: Array, s: Array
     """The same for S = 1, from Gradshteyn and Ryzhik 6.621.1 after a quadratic transformation."""
     if not h.any():
         return np.array(
-            [[_sphere_area(d) * gamma(j + d) * (n == 0) / s ** (j + d) for n in range(degrees)] for j in powers]
+            [[sphere_area(d) * gamma(j + d) * (n == 0) / s ** (j + d) for n in range(degrees)] for j in powers]
         )
     r = np.hypot(h, s)
     j, n = np.array(powers)[:, None, None], np.arange(degrees)[:, None]
@@ -83,14 +81,3 @@ def _interpolated(k: Array, weights: Array, s: Array) -> Array:
     coefficients = chebyshev.chebfit(nodes, (weights @ np.exp(-np.outer(k, middle + half * nodes))).T, 23)
     t = (s - middle) / (half or 1)
     return np.hstack([(chebyshev.chebvander(t[part], 23) @ coefficients).T for part in chunks(len(t), 1, 2**12)])
-
-
-def _bessel(d: int, n: int, x: Array) -> Array:
-    if d <= 2 and n <= 1:
-        return ((np.cos, np.sin), (j0, j1))[d - 1][n](x)
-    safe = np.maximum(x, 1e-12)
-    return gamma(d / 2) * (2 / safe) ** (d / 2 - 1) * jv(n + d / 2 - 1, safe)
-
-
-def _sphere_area(d: int) -> float:
-    return 2 * np.pi ** (d / 2) / gamma(d / 2)

@@ -19,8 +19,8 @@ from ..fields import Expansion, Field
 from ..fields._domains import Support
 from ..fields._samplers import LinearSampler, Sampler
 from ..fields._spectrum import total_variance
+from ..fields._transforms import DenseTransform
 from ..fields._wave_sum import WaveSum
-from ..fields._waves import DenseTransform
 from ._data import Channel, Data
 
 

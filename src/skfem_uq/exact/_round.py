@@ -33,7 +33,7 @@ class RoundProblem(ExactProblem):
         super().__init__(data, name, **derived)
         for channel in self._data.channels:
             if isinstance(channel.model, Covariance):
-                channel.model._lengths(self.dim)
+                channel.model._check(self.dim)
             else:
                 harmonics(channel.model, self.dim, self.radius, 1)
 

@@ -4,7 +4,6 @@ SciPy's only sparse factorisation is SuperLU, which cannot reuse its analysis, i
 times slower in 3D; the Cholesky libraries either lack wheels for some platform or are under the GPL.
 """
 
-import os
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cache
@@ -16,7 +15,7 @@ from scipy.linalg.blas import dgemm, dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf
 from threadpoolctl import ThreadpoolController
 
-from .._arrays import Array
+from .._arrays import Array, check_memory
 
 
 @dataclass
@@ -79,7 +78,9 @@ class Analysis:
         pivots, borders = stops - starts, np.array([len(front.border) for front in self.fronts], dtype=int)
         #: The numbers that a factor stores, and the order of the largest front.
         self.stored, self.widest = int(pivots @ (pivots + borders)), int((pivots + borders).max(initial=0))
-        _check_memory(8 * (self.stored + 3 * self.widest**2), len(keys))
+        check_memory(
+            self.stored + 3 * self.widest**2, f"factorising {len(keys):,} unknowns", "Use a coarser mesh or degree=1."
+        )
 
     def threads(self) -> AbstractContextManager[Any]:
         """Small fronts run faster on one thread: waking another costs more than the work."""
@@ -152,11 +153,3 @@ def _add(flat: Array, size: int, places: Array, update: Array) -> None:
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _check_memory(needed: int, unknowns: int) -> None:
-    if hasattr(os, "sysconf") and needed > (total := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")):
-        raise MemoryError(
-            f"factorising {unknowns:,} unknowns needs about {needed / 1e9:.0f} GB, and this machine has "
-            f"{total / 1e9:.0f} GB. Use a coarser mesh or degree=1."
-        )

@@ -2,10 +2,12 @@
 
 from ._domains import Box, Circle, Sphere
 from ._field import Expansion, Field
-from ._laws import GaussianField, LognormalField, SpectralField, WhiteNoise
+from ._isotropic import IsotropicTensorField, IsotropicVectorField
+from ._laws import GaussianField, SpectralField, WhiteNoise
 from ._mapped import polar
 from ._methods import FourierSeries, KarhunenLoeve, RandomizedSpectral, Spectral
 from ._series import Series
+from ._translation import LognormalField, TranslationField
 
 __all__ = [
     "Box",
@@ -14,6 +16,8 @@ __all__ = [
     "Field",
     "FourierSeries",
     "GaussianField",
+    "IsotropicTensorField",
+    "IsotropicVectorField",
     "KarhunenLoeve",
     "LognormalField",
     "RandomizedSpectral",
@@ -21,6 +25,7 @@ __all__ = [
     "Spectral",
     "SpectralField",
     "Sphere",
+    "TranslationField",
     "WhiteNoise",
     "polar",
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,9 @@ class Support:
     #: The least and greatest depth to which an exact solution continues the field, if one does.
     depths: tuple[float, float] | None = None
 
+    #: The mesh, if the set is all of one.
+    mesh: Any = None
+
     @property
     def extent(self) -> Array:
         return self.upper - self.lower
@@ -140,6 +144,30 @@ class Support:
         first = np.sort(np.unique(x, axis=1, return_index=True)[1])
         return x[:, first], weights[first]
 
+    def including(self, x: Array) -> "Support":
+        """The same measure, in a box that also holds some points."""
+        lower, upper = np.minimum(self.lower, x.min(axis=1)), np.maximum(self.upper, x.max(axis=1))
+        on_shell = self.shell is not None and np.allclose(
+            np.linalg.norm(x.T - self.shell.center, axis=1), self.shell.radius, 1e-3, 0
+        )
+        return replace(self, lower=lower, upper=upper, shell=self.shell if on_shell else None)
+
+    def measure(self, count: int, cells: Array | None = None) -> tuple[Array, Array]:
+        """Points and weights: about `count` on a mesh if it has no more, and on a box the corners of `cells`."""
+        if self.mesh is not None:
+            return _mesh_rule(self.mesh, count)
+        if self.rules:
+            return self.quadrature()
+        if self.shell is not None:
+            return _shell_rule(self.shell, count)
+        if cells is None:
+            cells = np.full(len(self.axes), int(count ** (1 / len(self.axes))))
+        counts = np.zeros(len(self.lower), int)
+        counts[self.axes] = cells
+        axes = [np.linspace(a, b, n + 1) for a, b, n in zip(self.lower, self.upper, counts, strict=True)]
+        weights = [np.convolve(np.diff(axis), [0.5, 0.5]) if len(axis) > 1 else np.ones(1) for axis in axes]
+        return np.reshape(np.meshgrid(*axes), (len(axes), -1)), np.prod(np.meshgrid(*weights), axis=0).ravel()
+
     def check_covers(self, x: Array) -> None:
         """Refuse points well outside, where an expansion would repeat itself or mean nothing."""
         if self.shell is not None:
@@ -166,14 +194,32 @@ def as_support(domain: Any) -> Support:
         return Support(domain.center - domain.radius, domain.center + domain.radius, len(domain.center) - 1, domain)
     if isinstance(domain, skfem.Mesh):
         return _mesh_support(domain)
-    raise TypeError(f"the domain must be a scikit-fem mesh, a uq.Box, a uq.Circle or a uq.Sphere, got {domain!r:.80}.")
+    raise TypeError(
+        f"the domain must be a scikit-fem mesh, its uq.mesh.boundary, or a uq.Box, Circle or Sphere, got {domain!r:.80}."
+    )
+
+
+def _shell_rule(shell: Shell, count: int) -> tuple[Array, Array]:
+    """Equal weights on a regular polygon, or on the golden spiral of a sphere."""
+    j, dim = (np.arange(count) + 0.5) / count, len(shell.center)
+    z = (2 * j - 1) * (dim == 3)
+    w = np.sqrt(1 - z**2) * np.exp(2j * np.pi * j * (1 if dim == 2 else count * (np.sqrt(5) - 1) / 2))
+    x = shell.center[:, None] + shell.radius * np.array([w.real, w.imag, z][:dim])
+    return x, np.full(count, 2 * (dim - 1) * np.pi * shell.radius ** (dim - 1) / count)
 
 
 def _mesh_support(mesh: skfem.Mesh) -> Support:
-    def rule() -> tuple[Array, Array]:
-        basis = skfem.Basis(mesh, mesh.elem(), intorder=2)
-        return np.reshape(basis.global_coordinates(), (mesh.dim(), -1)), basis.dx.ravel()
+    spacing = float(np.quantile(np.ptp(mesh.p[:, mesh.t], axis=1).max(axis=0), 0.25))
+    rules = (partial(_mesh_rule, mesh, 0),)
+    return Support(mesh.p.min(axis=1), mesh.p.max(axis=1), mesh.dim(), spacing=spacing, rules=rules, mesh=mesh)
 
-    sizes = np.ptp(mesh.p[:, mesh.t], axis=1).max(axis=0)
-    spacing = float(np.quantile(sizes, 0.25))
-    return Support(mesh.p.min(axis=1), mesh.p.max(axis=1), mesh.dim(), spacing=spacing, rules=(rule,))
+
+def _mesh_rule(mesh: skfem.Mesh, count: int) -> tuple[Array, Array]:
+    """A rule of order 2, repeated on the cells of a refined reference cell until there are `count` points."""
+    cell = type(mesh).init_refdom()
+    while 2 * mesh.nelements * cell.nelements * mesh.t.shape[0] < count:
+        cell = cell.refined()
+    local = skfem.Basis(cell, cell.elem(), intorder=2)
+    reference, weights = np.reshape(local.global_coordinates(), (mesh.dim(), -1)), local.dx.ravel()
+    mapping = mesh.mapping()
+    return mapping.F(reference).reshape(mesh.dim(), -1), (np.abs(mapping.detDF(reference)) * weights).ravel()

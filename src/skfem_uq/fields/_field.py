@@ -15,6 +15,7 @@ from ._domains import Support, as_support
 from ._samplers import InputSampler, LinearSampler, PointSampler, Sampler
 
 if TYPE_CHECKING:
+    from ._conditioned import Measurements
     from ._methods import Method
 
 
@@ -42,7 +43,7 @@ class Field(ABC):
         Parameters
         ----------
         domain
-            A scikit-fem mesh, a `Box`, a `Circle` or a `Sphere`.
+            A scikit-fem mesh, a `uq.mesh.boundary` of one, a `Box`, a `Circle` or a `Sphere`.
         method
             `KarhunenLoeve`, `Spectral`, `RandomizedSpectral` or `FourierSeries`; by default the one that suits.
         """
@@ -65,6 +66,34 @@ class Field(ABC):
         from ._mapped import Components, mapped
 
         return mapped(self, Components.of(index, self))
+
+    def condition(self, points: ArrayLike, values: ArrayLike, noise: ArrayLike = 0.0) -> Any:
+        """Another field: this one, given measurements. It must be Gaussian, lognormal or a translation field.
+
+        Parameters
+        ----------
+        points, values
+            ``(dim, n)`` and ``(*shape, n)``. Points may repeat; exact values that conflict are averaged.
+        noise
+            The standard deviation of the errors, in the units of the values: one number, or one per value. For
+            a field that is not Gaussian it is carried to the germ field to first order.
+        """
+        from ._conditioned import Measurements
+
+        return self._condition(Measurements.of(self, points, values, noise))
+
+    def _condition(self, data: "Measurements") -> "Field":
+        from ._conditioned import Conditioned
+
+        return Conditioned(self, data)
+
+    def _between(self, x: Array, y: Array) -> Array:
+        """The covariance ``(components, n, components, m)`` of a Gaussian law at two sets of points."""
+        raise TypeError(f"{self!r} has no covariance at points that is known. Condition the law that it comes from.")
+
+    def _variance(self, x: Array) -> Array:
+        blocks = [np.einsum("anan->an", self._between(x[:, p], x[:, p])) for p in chunks(x.shape[1], 1, 32)]
+        return np.hstack(blocks).reshape(*self.shape, -1)
 
     def independent(self) -> Self:
         """Another draw of the same law."""
@@ -116,6 +145,8 @@ class Expansion(Field):
     _parents: tuple["Expansion", ...] = ()
     #: The law that this expands, which then shares its draw.
     _law: Field | None = None
+    #: The same, but kept by independent copies.
+    _origin: Any = None
     #: The number of coordinates of its points, where that is fixed.
     _dim: int | None = None
 
@@ -135,6 +166,18 @@ class Expansion(Field):
     def eigenvalues(self) -> Array:
         """The Karhunen-Loève eigenvalues of one component of the underlying Gaussian field, largest first."""
         raise AttributeError("only a Karhunen-Loève expansion has eigenvalues.")
+
+    @property
+    def captured_fraction(self) -> float:
+        """The sum of the `eigenvalues` over the integral of the variance."""
+        raise AttributeError("only a Karhunen-Loève expansion captures a fraction of the variance.")
+
+    def pointwise_error(self, points: ArrayLike) -> Array:
+        """The fraction of the variance of the underlying Gaussian field that is missing at points."""
+        x, layout = flat_points(points, self._dim)
+        law, count = self._origin or self, int(np.prod(self.shape))
+        found, exact = np.einsum("aan->an", self.covariance(x, x).reshape(count, count, -1)), law._variance(x)
+        return (1 - found / np.where(exact > 0, exact, np.nan).reshape(count, -1)).reshape(self.shape + layout)
 
     def at(self, points: ArrayLike) -> PointSampler:
         """Prepare many draws at fixed points ``(dim, ...)``.

@@ -8,11 +8,14 @@ from scipy.fft import dct
 from scipy.special import sph_legendre_p_all
 
 from .._arrays import Array, frozen
-from ..covariance import Covariance
+from .._quadrature import panels
+from ..covariance import Covariance, Nugget
+from ..covariance._combined import refuse_nugget
 from ._domains import Shell, Support
 from ._given import GivenSpectrum, mean_diagonal, split
-from ._spectrum import Model, noise_cutoff, panels, total_variance, warn_if_inaccurate
-from ._waves import DenseTransform, Waves
+from ._spectrum import Model, noise_cutoff, total_variance, warn_if_inaccurate
+from ._transforms import DenseTransform
+from ._waves import Lattice, Waves
 
 #: By the dimension of the space: the most degrees in a spectrum, and in an expansion.
 MOST_DEGREES = {2: 2**19, 3: 2**13}
@@ -38,7 +41,8 @@ def harmonics(model: Model, dim: int, radius: float, count: int) -> Array:
         spectrum = model(degrees)
         sizes = mean_diagonal(spectrum)
         return spectrum[: np.flatnonzero(sizes > 1e-30 * sizes.max()).max(initial=0) + 1]
-    model._lengths(dim)
+    model._check(dim)
+    refuse_nugget(model, "the series of harmonics")
     if not homogeneous(model, dim):
         raise ValueError(
             f"the harmonic series needs an isotropic covariance, but {model!r} depends on direction. Use uq.Spectral()."
@@ -117,7 +121,9 @@ def solid_harmonics(k: Array, x: Array) -> Array:
 
 
 def converges_soon(model: Model, shell: Shell) -> bool:
-    """Whether a series on a sphere is short enough to be the default. One on a circle always is."""
+    """Whether the series is short enough to be the default."""
+    if isinstance(model, Covariance) and any(isinstance(term, Nugget) for term in model._terms):
+        return False
     if len(shell.center) == 2 or not isinstance(model, Covariance):
         return True
     return bool(harmonics(model, 3, shell.radius, 48).sum() > (1 - 1e-6) * model.variance)
@@ -152,8 +158,8 @@ def harmonic_waves(model: Model, support: Support, modes: int | None, energy: fl
         warn_if_inaccurate(model, error)
     factors, listed = split(spectrum[degrees])[1], np.repeat(eigenvalues[degrees], counts[degrees])
     if dim == 2:
-        k = degrees[None] * 1.0
-        return Waves(support, np.arange(2), k, variances[degrees], factors, np.ones(1), len(degrees), error, listed)
+        k, lattices = degrees[None] * 1.0, (Lattice(0, degrees[None], np.ones((1, 1))),)
+        return Waves(support, np.arange(2), k, variances[degrees], factors, lattices, error, listed)
     index = np.repeat(np.arange(len(degrees)), degrees + 1)
     k = np.array([degrees[index], np.concatenate([np.arange(degree + 1) for degree in degrees])])
     shares = np.where(k[1], 2, 1) * eigenvalues[k[0]] / radius**2

@@ -1,40 +1,37 @@
 """Spectral sampling on a box: a padded lattice of wave vectors, and a stratified tail beyond it.
 
-Lengths are in units of the correlation length throughout. The waves depend on the model and the bounding box
-alone, never on the cells, so the same germs give the same field on every mesh of a body.
+The waves depend on the model and the bounding box alone, never on the cells, so the same germs give the same
+field on every mesh of a body. Each term of a sum has its own lattice, along its own axes.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
+from scipy.fft import next_fast_len, rfftn
 
 from .._arrays import Array
-from ..covariance import Covariance
+from ..covariance import Covariance, Nugget
+from ..covariance._base import Term
+from ..covariance._combined import Warped
+from ..covariance._elementary import Elementary, half_directions
 from ._domains import Support
-from ._spectrum import RadialSpectrum, trial_lags, warn_if_inaccurate
-from ._waves import Waves
+from ._spectrum import low_discrepancy, trial_lags, warn_if_inaccurate
+from ._waves import Lattice, Waves, joined
 
 #: Errors to aim at, each with the number of waves that it is worth.
 _AIMS = ((1e-6, 500), (1e-4, 4_000), (1e-3, 20_000))
 _ROUGH_AIM, _ROUGH_WAVES, _MOST_WAVES = 3e-3, (2_000, 20_000, 20_000), 1_000_000
 #: The most variance to leave to the tail, whose error is about a tenth of what it carries.
-_TAIL_FRACTION, _TAIL_WAVES = 0.08, (256, 512, 1024)
+_TAIL_FRACTION, _TAIL_WAVES = (0.02, 0.05, 0.08), (256, 512, 1024)
 
 
 def lattice_waves(covariance: Covariance, support: Support) -> Waves:
     support, axes = support.flattened(), support.axes
-    if len(axes):
-        covariance = covariance._along(axes, len(support.lower))
-        varies = covariance._profile(support.extent[axes] / covariance._lengths(len(axes))) < 1 - 1e-6
-        if varies.any():
-            covariance = covariance._along(np.flatnonzero(varies), len(axes))
-        axes = axes[varies]
     if not len(axes):
-        return Waves(support, axes, np.zeros((0, 1)), np.array([covariance.variance]), covariance_error=1e-6)
-    lengths = covariance._lengths(len(axes))
-    unit = replace(covariance, length=1.0, variance=1.0)
-    step, k, fractions, count = _unit_waves(unit, support.extent[axes] / lengths)
-    waves = Waves(support, axes, k / lengths[:, None], covariance.variance * fractions, None, step / lengths, count)
+        return Waves(support, axes, np.zeros((0, 1)), np.array([covariance.variance]), covariance_error=0.0)
+    covariance = covariance._along(axes, len(support.lower))
+    covariance._check(len(axes))
+    waves = joined([term_waves(term, support, covariance.variance) for term in covariance._terms])
     error = measured_error(waves, covariance)
     warn_if_inaccurate(covariance, error)
     return waves.with_error(error)
@@ -46,64 +43,113 @@ def measured_error(waves: Waves, covariance: Covariance) -> float:
     return float(np.abs(found - covariance._at_lag(lags)).max() / covariance.variance)
 
 
-def _unit_waves(model: Covariance, extent: Array) -> tuple[Array, Array, Array, int]:
-    """The lattice step, all wave vectors, their shares of the variance, and how many are on the lattice."""
-    dim = len(extent)
-    spectrum = None if model._band else RadialSpectrum(model, dim)
-    step, cutoff, rough = _design(model, spectrum, extent)
-    k = half_lattice(step, cutoff, ball=spectrum is not None)
-    fractions = 2 * step.prod() * model._spectrum(k)
-    count = len(fractions)
-    if spectrum is not None and rough:
-        tail, shares = spectrum.tail(cutoff, _TAIL_WAVES[dim - 1])
-        k, fractions = np.hstack([k, tail]), np.r_[fractions, shares]
+def term_waves(term: Term | Nugget, support: Support, total: float, stretch: float = 1.0) -> Waves:
+    """The waves of one term of a covariance of variance `total`, with periods `stretch` times the usual."""
+    axes = support.axes
+    extent = support.extent[axes]
+    if isinstance(term, Nugget):
+        return Waves(support, axes, *_nugget_waves(term, extent, total))
+    frame, model = term._principal(len(axes))
+    extent = np.abs(frame.T) @ extent
+    varies = model._at_lag(np.diag(extent)) < (1 - 1e-7) * model.variance
+    varies |= model._at_lag(np.diag(extent) / np.e) < (1 - 1e-7) * model.variance
+    if not varies.any():
+        return Waves(support, axes, np.zeros((len(axes), 1)), np.array([model.variance]))
+    model, frame, extent = model._along(np.flatnonzero(varies), len(axes)), frame[:, varies], extent[varies]
+    dim, ball = len(extent), isinstance(model, Elementary) and not model._separable
+    step, reach, rough = _design(model, extent, ball, stretch)
+    if (count := np.prod(2 * reach / step + 1) / 2) > 10 * _MOST_WAVES:
+        raise ValueError(
+            f"{term!r} needs {count:.2g} waves on a box of sides {extent.tolist()}, and the limit is "
+            f"{10 * _MOST_WAVES:,}. Use a longer correlation length or a smaller domain."
+        )
+    indices = half_lattice(reach / step, ball)
+    k = step[:, None] * indices
+    variances = 2 * step.prod() * model._spectrum(k) if model._has_spectrum else _by_fft(model, step, indices, rough)
+    if rough:
+        edge = reach if ball else step * (np.abs(indices).max(axis=1) + 0.5)
+        tail, shares = tail_waves(model, dim, lambda k: np.linalg.norm(k.T / edge, 2 if ball else np.inf, axis=1) > 1)
+        if not model._has_spectrum and len(shares):
+            shares[:] = max(model.variance - variances.sum() + variances[0] / 2, 0) / len(shares)
+        k, variances = np.hstack([k, tail]), np.r_[variances, shares]
     # The constant takes what is left. That removes the offset which periodic images of a slowly decaying
     # correlation add, and serves where the density is infinite at zero.
-    fractions[0] = np.clip(1 - fractions[1:].sum(), 0, fractions[0] / 2)
-    return step, k, fractions, count
+    variances[0] = np.clip(model.variance - variances[1:].sum(), 0, variances[0] / 2)
+    return Waves(support, axes, frame @ k, variances, lattices=(Lattice(0, indices, frame * step),))
 
 
-def _design(model: Covariance, spectrum: RadialSpectrum | None, extent: Array) -> tuple[Array, float, bool]:
-    """The lattice step, its highest wave number, and whether a tail must carry the rest."""
+def tail_waves(model: Term, dim: int, outside: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Wave vectors that share equally the variance of the part of the spectrum that is `outside`.
+
+    They come from a low-discrepancy sequence, so nothing is random: a model always has the same waves.
+    """
+    count = 2**13
+    for _ in range(2):
+        k = model._draw(low_discrepancy(model._uniforms(dim), count), dim)
+        k, total = k[:, outside(k)], count
+        count = int(min(_TAIL_WAVES[dim - 1] * count / max(k.shape[1], 1), 2**19))
+    return k, np.full(k.shape[1], model.variance / total)
+
+
+def _nugget_waves(nugget: Nugget, extent: Array, total: float) -> tuple[Array, Array]:
+    """Waves so short that points 1e-6 of the box apart are unrelated, and enough of them to average out."""
+    count = int(np.clip(0.5 * (400 * nugget.variance / total) ** 2, 64, 2**15))
+    u = np.random.default_rng(0).random((len(extent), count))
+    return 1e8 / extent.max() * u[0] * half_directions(u[1:], len(extent)), np.full(count, nugget.variance / count)
+
+
+def _design(model: Term, extent: Array, ball: bool, stretch: float) -> tuple[Array, Array, bool]:
+    """The lattice's step and highest wave number along each axis, and whether a tail must carry the rest."""
     dim = len(extent)
-    volume = (2.0, np.pi, 4 * np.pi / 3)[dim - 1] if spectrum else 2.0**dim
+    volume = (2.0, np.pi, 4 * np.pi / 3)[dim - 1] if ball else 2.0**dim
 
-    def reach(waves: int, step: Array) -> float:
-        return float((2 * waves * step.prod() / volume) ** (1 / dim))
+    def step_for(aim: float) -> Array:
+        """So long a period that the periodic images stay below `aim`."""
+        unit = model._span(dim, 0.4)
+        # Periods come from a ladder, so that the slightly different boxes of a curved body's meshes share one.
+        rungs = np.ceil(16 * np.log2((extent + model._span(dim, aim / (2 * dim))) / unit))
+        return 2 * np.pi / (stretch * unit * 2 ** (rungs / 16))
 
-    def needed(fraction: float) -> float:
-        return float(spectrum.wavenumber(fraction)) if spectrum else model._band or 0.0
+    def waves(step: Array, fraction: float) -> float:
+        return volume / 2 * np.prod(model._reach(dim, fraction) / step)
 
-    for aim, waves in _AIMS:
-        step = _step(model, extent, aim)
-        if needed(aim / 2) <= reach(waves, step):
-            return step, needed(aim / 2), False
-    step = _step(model, extent, _ROUGH_AIM)
-    if needed(_ROUGH_AIM / 2) <= reach(10 * _ROUGH_WAVES[dim - 1], step) and needed(1e-6) < 2 * needed(1e-3):
-        return step, needed(_ROUGH_AIM / 2), False  # a smooth model on a large box
-    cutoff = min(max(reach(_ROUGH_WAVES[dim - 1], step), needed(_TAIL_FRACTION)), needed(1e-4))
-    if spectrum is None and cutoff > reach(10 * _MOST_WAVES, step):
+    for aim, worth in _AIMS:
+        if waves(step := step_for(aim), aim / 2) <= worth * stretch**dim:
+            return step, model._reach(dim, aim / 2), False
+    step = step_for(_ROUGH_AIM)
+    smooth = (model._reach(dim, 1e-6) < 2 * model._reach(dim, 1e-3)).all()
+    if smooth and waves(step, _ROUGH_AIM / 2) <= _MOST_WAVES:
+        return step, model._reach(dim, _ROUGH_AIM / 2), False
+    for fraction in 2.0 ** -np.arange(13, 0, -0.125):
+        needed = fraction >= 0.92 * _TAIL_FRACTION[dim - 1]
+        if waves(step, fraction) <= (_MOST_WAVES if needed else _ROUGH_WAVES[dim - 1] * stretch**dim):
+            break
+    reach = model._reach(dim, fraction)
+    return step, reach * min(1, (_MOST_WAVES / waves(step, fraction)) ** (1 / dim)), True
+
+
+def _by_fft(model: Term, step: Array, indices: Array, rough: bool) -> Array:
+    """Twice the Fourier coefficients of the periodic covariance, sampled finely enough that little aliases."""
+    dim = len(step)
+    finer = min((8, 4, 2)[dim - 1] if rough else 1.5, max(1, (2**24 / (2 * indices.shape[1])) ** (1 / dim)))
+    shape = [next_fast_len(int(finer * (2 * m + 1)), real=True) for m in np.abs(indices).max(axis=1)]
+    lags = np.array(
+        np.meshgrid(*(2 * np.pi / s * np.fft.fftfreq(n) for s, n in zip(step, shape, strict=True)), indexing="ij")
+    )
+    coefficients = rfftn(model._at_lag(lags)).real / np.prod(shape)
+    variances = 2 * coefficients[tuple(np.where(indices[-1] < 0, -indices, indices))]
+    if isinstance(model, Warped) and (negative := -variances[variances < 0].sum()) > 0.01 * model.variance:
         raise ValueError(
-            f"the domain spans {np.round(extent).astype(int).tolist()} correlation lengths, for which "
-            f"{type(model).__name__} needs more than {10 * _MOST_WAVES:,} waves. Use a longer length."
+            f"no Gaussian germ gives this marginal the correlation {model.parts[0]!r}: the germ's spectrum would "
+            f"be negative by {negative:.1%} of its variance. Use a rougher model or a less skewed marginal."
         )
-    return step, min(cutoff, reach(_MOST_WAVES, step)) if spectrum else cutoff, True
+    return variances.clip(0)
 
 
-def _step(model: Covariance, extent: Array, aim: float) -> Array:
-    """The wave number of a period so long that the periodic images stay below `aim`."""
-    x = np.geomspace(0.01, 1e5, 4000)
-    padding = x[np.flatnonzero(np.abs(model._profile(x)) > aim / (2 * len(extent))).max(initial=0)]
-    # Periods come from a ladder, so that the slightly different boxes of a curved body's meshes share one.
-    return 2 * np.pi / 2 ** (np.ceil(16 * np.log2(extent + padding)) / 16)
-
-
-def half_lattice(step: Array, cutoff: float, ball: bool) -> Array:
-    """One of each pair ±k within the cutoff, the longest waves first."""
-    reach = np.floor(cutoff / step).astype(int)
-    grid = np.meshgrid(*(s * np.arange(-m, m + 1) for s, m in zip(step, reach, strict=True)), indexing="ij")
-    k = np.reshape(grid, (len(step), -1))
-    k = k[:, k.shape[1] // 2 :]
-    norms = np.linalg.norm(k, axis=0)
-    order = np.argsort(np.round(norms / step.min(), 6), kind="stable")
-    return k[:, order[norms[order] <= cutoff] if ball else order]
+def half_lattice(reach: Array, ball: bool) -> Array:
+    """One of each pair ±m of whole vectors within a box or its ellipsoid, the shortest first."""
+    grid = np.indices(tuple(2 * reach.astype(int) + 1)).reshape(len(reach), -1) - reach.astype(int)[:, None]
+    m = grid[:, grid.shape[1] // 2 :]
+    norms = np.linalg.norm(m.T / reach.clip(0.5), axis=1)
+    order = np.argsort(np.round(norms, 9), kind="stable")
+    return m[:, order[norms[order] <= 1] if ball else order]

@@ -1,18 +1,15 @@
-"""Gaussian and lognormal fields, fields of a given spectrum, and white noise."""
+"""Gaussian fields, fields of a given spectrum, and white noise."""
 
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, finite, frozen, number, positive
-from ..covariance import Covariance
+from .._arrays import Array, Shape, finite, frozen, positive, show
+from ..covariance._gstools import as_covariance
 from ._given import GivenSpectrum
-from ._mapped import Mapped
-from ._methods import Homogeneous
+from ._homogeneous import Homogeneous
 from ._series import Fixed, as_shape
 
 
@@ -22,31 +19,43 @@ class GaussianField(Homogeneous):
     Parameters
     ----------
     covariance
-        A model from `uq.covariance`.
+        A model from `uq.covariance`, or a GSTools ``CovModel``.
     mean
         A number, an array of shape `shape`, or a function of points.
     shape
         The shape of a value: ``()`` for a scalar, ``(2,)`` for a plane vector in Cartesian components.
+    std
+        A number or a function of points that multiplies the fluctuation: the standard deviation, if the
+        covariance has unit variance.
     components
         The covariance matrix of the components, which multiplies `covariance`. By default the identity: they
         are independent.
     """
 
     def __init__(
-        self, covariance: Covariance, mean: Any = 0.0, shape: int | Shape = (), *, components: ArrayLike | None = None
+        self,
+        covariance: Any,
+        mean: Any = 0.0,
+        shape: int | Shape = (),
+        *,
+        std: Any = None,
+        components: ArrayLike | None = None,
     ) -> None:
-        self._model = self.covariance = _checked(covariance)
+        self._model = self.covariance = as_covariance(covariance)
         self.shape = as_shape(shape)
         self._mean = Fixed(mean, self.shape, "the mean")
-        self._mixing = None if components is None else _root(components, self.shape, "components")
+        self._std = None if std is None else _Deviation(std, (), "std")
+        if std is not None and not callable(std):
+            self._model, self._std = self.covariance * positive(std, "std") ** 2, None
+        self._mixing = None if components is None else covariance_root(components, self.shape, "components")
 
     @property
     def mean(self) -> Any:
         return self._mean.value
 
     def __repr__(self) -> str:
-        mixed = "" if self._mixing is None else ", components=..."
-        return f"GaussianField({self.covariance!r}, mean={self._mean!r}, shape={self.shape}{mixed})"
+        mixed = ", std=..." * (self._std is not None) + ", components=..." * (self._mixing is not None)
+        return f"GaussianField({self._model!r}, mean={self._mean!r}, shape={self.shape}{mixed})"
 
 
 class SpectralField(Homogeneous):
@@ -83,39 +92,6 @@ class SpectralField(Homogeneous):
         return f"SpectralField(<{self._model!r}>, mean={self._mean!r}, shape={self.shape})"
 
 
-class LognormalField(Mapped):
-    """The positive field ``mean * exp(s Z - s**2 / 2)`` with ``s**2 = ln(1 + cv**2)``.
-
-    Parameters
-    ----------
-    covariance
-        The correlation of the unit Gaussian field Z, that is, of the logarithm.
-    mean
-        The mean of the field itself: a number, an array of shape `shape`, or a function of points.
-    cv
-        Its coefficient of variation, the standard deviation over the mean.
-    shape
-        The shape of a value; the components are independent.
-    """
-
-    def __init__(self, covariance: Covariance, *, mean: Any, cv: float, shape: int | Shape = ()) -> None:
-        germ = unit_field(covariance, shape, spread="cv")
-        self.covariance, self.cv = germ.covariance, number(cv, "cv")
-        if self.cv < 0:
-            raise ValueError(f"cv must not be negative, got {self.cv:g}.")
-        self._mean = fixed = Fixed(mean, germ.shape, "the mean")
-        if not callable(mean):
-            _check_positive(fixed.value)
-        super().__init__(germ, _Exponentiate(fixed, np.sqrt(np.log1p(self.cv**2)), germ.shape))
-
-    @property
-    def mean(self) -> Any:
-        return self._mean.value
-
-    def __repr__(self) -> str:
-        return f"LognormalField({self.covariance!r}, mean={self._mean!r}, cv={self.cv:g}, shape={self.shape})"
-
-
 class WhiteNoise(Homogeneous):
     """Gaussian noise of covariance ``intensity * δ(x - y)``, per unit length, area or volume.
 
@@ -140,13 +116,20 @@ class WhiteNoise(Homogeneous):
         self.intensity: Any = frozen(given) if given.ndim else positive(given, "intensity")
         self._model = 1.0 if given.ndim else float(given)
         if given.ndim:
-            self._mixing = _root(np.diag(given) if given.ndim == 1 else given, self.shape, "intensity")
+            self._mixing = covariance_root(np.diag(given) if given.ndim == 1 else given, self.shape, "intensity")
 
     def __repr__(self) -> str:
         return f"WhiteNoise(intensity={np.array(self.intensity).tolist()}, shape={self.shape})"
 
 
-def _root(matrix: ArrayLike, shape: Shape, name: str) -> Array:
+class _Deviation(Fixed):
+    def values(self, x: Array) -> Array:
+        if ((values := super().values(x)) < 0).any():
+            raise ValueError(f"std must not be negative, but at {show(x[:, values.argmin()])} it is {values.min():g}.")
+        return values
+
+
+def covariance_root(matrix: ArrayLike, shape: Shape, name: str) -> Array:
     """A factor of a covariance matrix, which does not suffer if the components have unlike units."""
     given, count = finite(matrix, name), int(np.prod(shape))
     if given.shape != (count, count):
@@ -157,42 +140,3 @@ def _root(matrix: ArrayLike, shape: Shape, name: str) -> Array:
     if np.abs(unit - unit.T).max() > 1e-9 or values[0] < -1e-9:
         raise ValueError(f"{name} must be symmetric and positive semidefinite, got {given.tolist()}.")
     return scales[:, None] * (vectors * np.sqrt(values.clip(0))) @ vectors.T
-
-
-def unit_field(covariance: Covariance, shape: int | Shape, spread: str) -> GaussianField:
-    """The germ field of a law whose spread is set by the parameters named in `spread`."""
-    if _checked(covariance).variance != 1:
-        warnings.warn(
-            f"the variance {covariance.variance:g} of the covariance has no effect here: only its "
-            f"correlation is used, and the spread is set by {spread}.",
-            stacklevel=3,
-        )
-    return GaussianField(replace(covariance, variance=1.0), shape=shape)
-
-
-@dataclass(frozen=True)
-class _Exponentiate:
-    mean: Fixed
-    sigma: float
-    shape: Shape
-
-    def prepare(self, x: Array) -> Callable[[Array], Array]:
-        median = _check_positive(self.mean.values(x)) * np.exp(-(self.sigma**2) / 2)
-        return lambda germ: median * np.exp(self.sigma * germ)
-
-
-def _check_positive(mean: Array) -> Array:
-    if (mean <= 0).any():
-        raise ValueError(
-            f"the mean of a lognormal field must be positive, got {mean.min():g}. "
-            "For a negative field use field.map(np.negative)."
-        )
-    return mean
-
-
-def _checked(covariance: Covariance) -> Covariance:
-    if not isinstance(covariance, Covariance):
-        raise TypeError(
-            f"the covariance must be a model such as uq.covariance.Exponential(length=1.0), got {covariance!r:.80}."
-        )
-    return covariance

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, Shape, finite, frozen, show
-from ._field import Expansion, Field
+from ._conditioned import Measurements
+from ._field import Expansion, Field, GermLayout
 from ._samplers import LinearSampler, Sampler
 
 
@@ -115,6 +116,14 @@ class Mapped(Field):
     def _central(self, x: Array) -> Array:
         return self._transform.prepare(x)(self._parents[0]._central(x)[None])[0]
 
+    def _condition(self, data: Measurements) -> Field:
+        if not hasattr(self._transform, "invert"):
+            raise TypeError(f"{self!r} cannot be conditioned, since its map has no known inverse. Condition first.")
+        germs, slopes = self._transform.invert(data.points, data.values)
+        return mapped(
+            self._parents[0]._condition(Measurements(data.points, germs, slopes * data.noise)), self._transform
+        )
+
     def _derive(self, *parents: Expansion) -> Expansion:
         return MappedExpansion(parents[0], self._transform)
 
@@ -136,6 +145,13 @@ class MappedExpansion(Mapped, Expansion):
     def eigenvalues(self) -> Array:
         return self._parents[0].eigenvalues
 
+    @property
+    def captured_fraction(self) -> float:
+        return self._parents[0].captured_fraction
+
+    def pointwise_error(self, points: ArrayLike) -> Array:
+        return self._parents[0].pointwise_error(points)
+
     def _sampler(self, x: Array) -> Sampler:
         inner, outer = self._parents[0]._sampler(x), self._transform.prepare(x)
         if not isinstance(inner, LinearSampler) or not isinstance(self._transform, LinearTransform):
@@ -146,6 +162,34 @@ class MappedExpansion(Mapped, Expansion):
             lambda germs: outer(inner.apply(germs)),
             lambda values: inner.transpose(_times(back, values, self._parents[0].shape)),
         )
+
+
+class Stacked(Field):
+    """The components of some vector fields, end to end."""
+
+    _linear = False
+
+    def __init__(self, *parents: Field) -> None:
+        self._parents, self.shape = parents, (sum(parent.shape[0] for parent in parents),)
+
+    def _central(self, x: Array) -> Array:
+        return np.vstack([parent._central(x) for parent in self._parents])
+
+    def _derive(self, *parents: Expansion) -> Expansion:
+        return _StackedExpansion(*parents)
+
+
+class _StackedExpansion(Stacked, Expansion):
+    _parents: tuple[Expansion, ...]
+
+    def __init__(self, *parents: Expansion) -> None:
+        super().__init__(*parents)
+        self._adopt(*parents)
+        self._dim = parents[0]._dim
+
+    def _sampler(self, x: Array) -> Sampler:
+        samplers = [GermLayout(self._roots).sampler(parent, x) for parent in self._parents]
+        return lambda germs: np.concatenate([sampler(germs) for sampler in samplers], axis=1)
 
 
 def mapped(parent: Field, transform: Transform) -> Field:

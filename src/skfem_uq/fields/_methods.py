@@ -5,43 +5,41 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, finite, number, positive, whole
+from .._arrays import finite, number, positive, whole
 from ..covariance import Covariance
 from ._domains import Support
-from ._field import Expansion, Field
+from ._field import Expansion
 from ._given import GivenSpectrum, split
 from ._harmonics import converges_soon, harmonic_waves, homogeneous
+from ._homogeneous import Homogeneous
+from ._karhunen_loeve import EigenExpansion
 from ._lattice import half_lattice, lattice_waves, measured_error
 from ._noise import MeshNoise
 from ._polar import surface_waves
 from ._randomized import RandomWaves
-from ._series import Fixed
 from ._spectrum import Model, density, flat_model
 from ._wave_sum import WaveSum
-from ._waves import Waves
+from ._waves import Lattice, Waves
 
 
-class Homogeneous(Field):
-    """The law ``mean + mixing @ (independent components of one model)``, which the methods expand."""
-
-    _model: Model
-    _mean: Fixed
-    _mixing: Array | None = None
-
-    def _central(self, x: Array) -> Array:
-        return self._mean.values(x)
-
-    def _discretize(self, support: Support, method: "Method | None") -> Expansion:
-        model = self._model._on(support.dim) if isinstance(self._model, Covariance) else self._model
-        if method is None and isinstance(model, float) and support.depths is None and support.rules:
-            return MeshNoise(self, self._mean, model, self._mixing, support)
-        if method is None:
-            method = _default(model, support)
-        if isinstance(method, RandomizedSpectral):
-            return RandomWaves(self, self._mean, self._mixing, model, support, method.modes, method.stratified)
-        if not isinstance(method, Method):
-            raise TypeError(f"method must be one such as uq.KarhunenLoeve(...) or uq.Spectral(), got {method!r:.80}.")
-        return WaveSum(self, self._mean, self._mixing, method._waves(model, support))
+def expand(law: Homogeneous, model: Model, support: Support, method: "Method | None") -> Expansion:
+    if method is None and isinstance(model, float) and support.depths is None and support.rules:
+        return MeshNoise(law, model, support)
+    method = _default(model, support) if method is None else method
+    if not isinstance(method, Method):
+        raise TypeError(f"method must be one such as uq.KarhunenLoeve(...) or uq.Spectral(), got {method!r:.80}.")
+    if isinstance(method, RandomizedSpectral):
+        return RandomWaves(law, model, support, method.modes, method.stratified)
+    if not isinstance(method, KarhunenLoeve):
+        return WaveSum(law, method._waves(model, support))
+    if support.shell is not None and homogeneous(model, len(support.lower)):
+        return WaveSum(law, harmonic_waves(model, support, method.modes, method.energy))
+    if not isinstance(model, Covariance) or (support.depths and support.shell is None):
+        raise ValueError(
+            "KarhunenLoeve serves white noise, a spectrum or an exact solution on a circle or a sphere only. "
+            "Leave the method out."
+        )
+    return EigenExpansion(law, model, support, method.modes, method.energy)
 
 
 def _default(model: Model, support: Support) -> "Method":
@@ -53,11 +51,13 @@ def _default(model: Model, support: Support) -> "Method":
 
 @dataclass(frozen=True, kw_only=True)
 class KarhunenLoeve:
-    """The Karhunen-Loève series on a `Circle` or a `Sphere`, where it is the series of harmonics.
+    """The expansion in the eigenfunctions of the covariance, which has the least error for its number of germs.
 
-    The harmonics of one degree share an eigenvalue and are never parted, so the expansion may have more modes
-    than were asked for. With neither argument the series is cut where it has converged. A field with several
-    components has that many germs per mode.
+    It is analytic for an isotropic model on a `Circle` or a `Sphere`, for `Exponential` on an interval and for
+    `SeparableExponential` on a `Box`. Elsewhere it is numerical, for up to 2,000 modes. Modes of one eigenvalue
+    are never parted, so there may be more than were asked for; and modes whose eigenvalues are lost in rounding
+    are left out. A field with several components has that many germs per mode. With neither argument, 99% of
+    the variance is kept, and on a circle or a sphere all that converges.
 
     Parameters
     ----------
@@ -77,11 +77,6 @@ class KarhunenLoeve:
             whole(self.modes, "modes")
         if self.energy is not None and not 0 < number(self.energy, "energy") < 1:
             raise ValueError(f"energy must lie strictly between 0 and 1, got {self.energy}.")
-
-    def _waves(self, model: Model, support: Support) -> Waves:
-        if support.shell is None:
-            raise ValueError("KarhunenLoeve serves a uq.Circle or a uq.Sphere. On a box or a mesh use uq.Spectral().")
-        return harmonic_waves(model, support, self.modes, self.energy)
 
 
 @dataclass(frozen=True)
@@ -141,10 +136,11 @@ class FourierSeries:
         if (count := (2 * self.harmonics + 1) ** len(axes)) > 10**8:
             raise ValueError(f"{self.harmonics} harmonics per axis make {count:,} terms, and the limit is 100 million.")
         step = 2 * np.pi / np.broadcast_to(self.period, len(axes))
-        k = step[:, None] * half_lattice(np.ones(len(axes)), self.harmonics, ball=False)
+        indices = half_lattice(np.full(len(axes), self.harmonics), ball=False)
+        k = step[:, None] * indices
         variances, factors = split(density(model, k))
         variances = np.where(k.any(axis=0), 2, 1) * step.prod() * variances
-        waves = Waves(support.flattened(), axes, k, variances, factors, step, len(variances))
+        waves = Waves(support.flattened(), axes, k, variances, factors, (Lattice(0, indices, np.diag(step)),))
         return waves.with_error(measured_error(waves, model) if isinstance(model, Covariance) else np.nan)
 
 

@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from .._arrays import Array
 from ._domains import Support
-from ._field import Expansion, Field
+from ._field import Expansion
+from ._homogeneous import Homogeneous
 from ._samplers import LinearSampler
-from ._series import Fixed
 
 _SMOOTH_MODES = 128
 
@@ -24,10 +24,10 @@ class MeshNoise(Expansion):
 
     _pointwise = False
 
-    def __init__(self, law: Field, mean: Fixed, intensity: float, mixing: Array | None, support: Support) -> None:
+    def __init__(self, law: Homogeneous, intensity: float, support: Support) -> None:
         x, weights = support.quadrature()
         self._law, self.shape, self._dim, self._support = law, law.shape, len(x), support
-        self._mean = mean
+        self._origin, mixing = law, law._mixing
         self._components = int(np.prod(law.shape))
         self._mixing = np.eye(self._components) if mixing is None else mixing
         self.size = (_SMOOTH_MODES + len(weights)) * self._components
@@ -54,7 +54,7 @@ class MeshNoise(Expansion):
             rows[:, _SMOOTH_MODES:] = unit - smooth @ modes.T
             return (rows.reshape(len(values), self._components, -1).mT @ self._mixing).reshape(len(values), self.size)
 
-        return LinearSampler(self._mean.values(x), apply, transpose)
+        return self._origin._finished(x, apply, transpose)
 
 
 def _smooth_functions(x: Array, support: Support) -> Array:

@@ -10,12 +10,16 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Array
+from .._quadrature import PANEL, panels
 from ..covariance import Covariance
+from ..covariance._base import Term
+from ..covariance._combined import refuse_nugget
+from ..covariance._elementary import Elementary
 from ._domains import Support
 from ._given import GivenSpectrum, split
-from ._lattice import measured_error
-from ._spectrum import PANEL, Model, RadialSpectrum, density, flat_model, noise_cutoff, panels, warn_if_inaccurate
-from ._waves import Waves
+from ._lattice import measured_error, tail_waves
+from ._spectrum import Model, density, flat_model, noise_cutoff, warn_if_inaccurate
+from ._waves import Waves, joined
 
 #: Radians of oscillation that one panel integrates to 1e-14, and to 1e-7.
 EXACT_PHASE, _SAMPLING_PHASE = 16.0, 28.0
@@ -26,25 +30,37 @@ def highest_wavenumber(model: Model, dim: int, fraction: float) -> float:
     """A wave number beyond which lies at most `fraction` of the variance."""
     if not isinstance(model, Covariance):
         return model.highest(fraction) if isinstance(model, GivenSpectrum) and model.variance < np.inf else np.inf
-    lengths = model._lengths(dim)
-    if model._band:
-        return model._band * float(np.linalg.norm(1 / lengths))
-    return float(RadialSpectrum(model, dim).wavenumber(fraction) / lengths.min())
+    refuse_nugget(model, "the continuation into a half-space")
+    return max(term._highest(dim, fraction) for term in model._terms)
 
 
-def radial_rule(model: Model, cutoff: float, lag: float, phase: float) -> tuple[Array, Array]:
+def _is_plain(model: Model) -> bool:
+    """Whether fixed panels integrate the spectrum, or they must be fitted to it."""
+    return isinstance(model, float) or (isinstance(model, Elementary) and model._plain and model.rotation is None)
+
+
+def _around(model: Model, dim: int, radii: Array, angles: Array) -> Array:
+    """``(radii, angles, entries)``, times the radius to the power of `dim` less one."""
+    if isinstance(model, Covariance) and model._is_isotropic(dim):
+        values = np.repeat(model.spectral_density(radii, dim=dim), len(angles))
+    else:
+        directions = np.array([np.cos(angles), np.sin(angles)]) if dim == 2 else np.ones((1, len(angles)))
+        values = density(model, (radii[:, None] * directions[:, None]).reshape(dim, -1))
+    return values.reshape(len(radii), len(angles), -1) * radii[:, None, None] ** (dim - 1)
+
+
+def radial_rule(model: Model, dim: int, cutoff: float, lag: float, phase: float) -> tuple[Array, Array]:
     """Gauss panels on ``[0, cutoff]`` that resolve the spectrum and ``exp(i k lag)``."""
     widest = min(phase / lag if lag else np.inf, cutoff)
     _check_size(PANEL * cutoff / widest, cutoff, lag)
     first = widest
     if not isinstance(model, float):
-        first = min(widest, 1 / np.max(model.length) if isinstance(model, Covariance) else model.highest(0.9))
+        first = min(widest, 1 / model._scales(dim).max() if isinstance(model, Covariance) else model.highest(0.9))
     graded = first * 2.0 ** np.arange(np.ceil(np.log2(widest / first)) + 1)
     edges = np.unique(np.r_[0, graded, np.arange(graded[-1], cutoff, widest), cutoff].clip(0, cutoff))
-    if isinstance(model, GivenSpectrum):
-        angles = np.array([0.4, 1.3, 2.0, 2.9])
+    if not _is_plain(model):
         edges = _refined(
-            edges, lambda r: model.around(r, angles).reshape(len(r), -1) * r[:, None] ** (model.dim - 1), phase
+            edges, lambda r: _around(model, dim, r, np.array([0.4, 1.3, 2, 2.9])).reshape(len(r), -1), phase
         )
     return panels(edges)
 
@@ -57,7 +73,7 @@ def polar_rule(model: Model, dim: int, cutoff: float, lag: float, depth: float, 
     """
     if dim > 2:
         raise ValueError("beyond three dimensions the data must be isotropic, and have covariances but no series.")
-    radii, weights = radial_rule(model, cutoff, float(np.hypot(lag, depth)), phase)
+    radii, weights = radial_rule(model, dim, cutoff, float(np.hypot(lag, depth)), phase)
     if dim == 1:
         k, weights = radii[None], 2 * weights
     elif isinstance(model, GivenSpectrum) or (isinstance(model, Covariance) and not model._is_isotropic(2)):
@@ -76,30 +92,31 @@ def polar_rule(model: Model, dim: int, cutoff: float, lag: float, depth: float, 
 def surface_waves(model: Model, support: Support) -> Waves:
     """Waves on a flat boundary whose continuations have the right covariance throughout the support."""
     model, axes = flat_model(model, support)
+    if not isinstance(model, Covariance):
+        return _term_waves(model, support, axes)
+    refuse_nugget(model, "the continuation into a half-space")
+    waves = joined([_term_waves(term, support, axes) for term in model._terms])
+    warn_if_inaccurate(model, error := measured_error(waves, model))
+    return waves.with_error(error)
+
+
+def _term_waves(model: Term | GivenSpectrum | float, support: Support, axes: Array) -> Waves:
     dim, lag, depth = len(axes), float(np.linalg.norm(support.extent[axes])), 2 * (support.depths or (0, 0))[1]
-    cutoff, tail = highest_wavenumber(model, dim, 1e-8), None
-    if np.isinf(cutoff):
+    if np.isinf(whole := highest_wavenumber(model, dim, 1e-8)):
         k, spectrum = polar_rule(model, dim, noise_cutoff(support), lag, depth, _SAMPLING_PHASE)
         return Waves(support, axes, k, *split(spectrum))
-    assert not isinstance(model, float)
     span = max(np.hypot(lag, depth), 1 / highest_wavenumber(model, dim, 0.5))
     cheap, dear = ((2_000, 100_000), (150, 800))[dim - 1]
     needed = highest_wavenumber(model, dim, 0.05 if isinstance(model, Covariance) else 0.005)
-    affordable = np.clip(needed, cheap / span, dear / span)
-    if affordable < cutoff and not (isinstance(model, Covariance) and model._band):
-        cutoff = affordable
-        if isinstance(model, Covariance):
-            tail = RadialSpectrum(model, dim).tail(cutoff * np.min(model.length), 512)
+    cutoff = whole if getattr(model, "_band", None) else min(whole, np.clip(needed, cheap / span, dear / span))
     k, spectrum = polar_rule(model, dim, cutoff, lag, depth, _SAMPLING_PHASE)
-    if tail is not None and isinstance(model, Covariance):
-        lengths = model._lengths(dim)
-        inside = np.linalg.norm(k.T * lengths, axis=1) <= cutoff * lengths.min()
-        k = np.hstack([k[:, inside], tail[0] / lengths[:, None]])
-        spectrum = np.r_[spectrum[inside], model.variance * tail[1]]
-    waves = Waves(support, axes, k, *split(spectrum))
-    error = measured_error(waves, model) if isinstance(model, Covariance) else model.beyond(cutoff)
-    warn_if_inaccurate(model, error)
-    return waves.with_error(error)
+    if isinstance(model, GivenSpectrum):
+        warn_if_inaccurate(model, model.beyond(cutoff))
+        return Waves(support, axes, k, *split(spectrum), covariance_error=model.beyond(cutoff))
+    if cutoff < whole and isinstance(model, Term):
+        tail, shares = tail_waves(model, dim, lambda k: np.linalg.norm(k, axis=0) > cutoff)
+        k, spectrum = np.hstack([k, tail]), np.r_[spectrum, shares]
+    return Waves(support, axes, k, spectrum)
 
 
 def _sectors(
@@ -107,25 +124,22 @@ def _sectors(
 ) -> tuple[Array, Array]:
     """Gauss panels in the angle too, graded to the anisotropy and broken at the corners of a band."""
     edges = np.linspace(0, np.pi / 2, int(np.pi / 2 * cutoff * lag / phase) + 2)
-    if isinstance(model, Covariance):
+    if isinstance(model, Elementary):
         lengths = model._lengths(2)
         corner = np.arctan2(lengths[0], lengths[1])
         steps = np.arange(np.ceil(np.abs(np.log2(np.tan(corner)))) + 1)
         graded = np.arctan(np.tan(corner) * 2 ** (-np.sign(corner - np.pi / 4) * steps))
         edges = np.unique(np.round(np.r_[graded, edges], 14))
     edges = np.r_[edges, np.pi - edges[-2::-1]]
-    if isinstance(model, GivenSpectrum):
-        some = np.linspace(0, len(radii) - 1, 48).astype(int)
-
-        def rings(angles: Array) -> Array:
-            values = model.around(radii[some], angles).reshape(len(some), len(angles), -1)
-            return (values * (radii**2)[some, None, None]).swapaxes(0, 1).reshape(len(angles), -1)
-
-        edges = _refined(edges, rings, phase)
+    if not _is_plain(model):
+        some = radii[np.linspace(0, len(radii) - 1, 48).astype(int)]
+        edges = _refined(
+            edges, lambda a: (_around(model, 2, some, a).T * some).swapaxes(0, 1).reshape(len(a), -1), phase
+        )
     angles, spans = panels(edges)
     _check_size(len(angles) * len(radii), cutoff, lag)
     directions, stretch = np.array([np.cos(angles), np.sin(angles)]), np.ones(len(angles))
-    if isinstance(model, Covariance) and model._band:
+    if isinstance(model, Elementary) and model._band and model.rotation is None:
         stretch = np.minimum(model._band / np.abs(directions.T * lengths).max(axis=1) / cutoff, 1)
     k = radii[:, None] * (stretch * directions)[:, None]
     return k.reshape(2, -1), 2 * np.outer(radii * weights, stretch**2 * spans).ravel()

@@ -4,12 +4,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._arrays import Array, chunks
+from .._quadrature import sphere_area
 from ..covariance import Covariance
+from ..covariance._combined import Warped, refuse_nugget
+from ..covariance._elementary import Elementary, half_directions
 from ._domains import Support
-from ._field import Expansion, Field
+from ._field import Expansion
 from ._given import GivenSpectrum, mean_diagonal, split
+from ._homogeneous import Homogeneous
 from ._samplers import Sampler
-from ._series import Fixed
 from ._spectrum import Model, density, flat_model, total_variance
 
 
@@ -18,22 +21,14 @@ class RandomWaves(Expansion):
 
     The covariance is exact for any number J of waves, and the law is a mixture of Gaussians whose excess
     kurtosis falls like 1/J. p follows the spectrum, damped as it is at the least depth where an exact solution
-    is wanted. Each wave has one germ per coordinate of k, then those of its amplitudes.
+    is wanted. Each wave has the germs of its k, then those of its amplitudes.
     """
 
     _linear = False
 
-    def __init__(
-        self,
-        law: Field,
-        mean: Fixed,
-        mixing: Array | None,
-        model: Model,
-        support: Support,
-        count: int,
-        stratified: bool,
-    ) -> None:
-        self._law, self._mean, self._mixing, self.support = law, mean, mixing, support
+    def __init__(self, law: Homogeneous, model: Model, support: Support, count: int, stratified: bool) -> None:
+        refuse_nugget(model, "RandomizedSpectral")
+        self._law, self._origin, self._mixing, self.support = law, law, law._mixing, support
         self.shape, self._pointwise, self._dim = law.shape, law._pointwise, len(support.lower)
         self._model, self.axes = flat_model(model, support)
         self._count, self._stratified, self._components = count, stratified, int(np.prod(law.shape))
@@ -43,26 +38,30 @@ class RandomWaves(Expansion):
                 "RandomizedSpectral can serve white noise only through an exact solution, on a domain that "
                 "stays below the surface."
             )
-        self.size = count * (dim + 2 * self._components)
-        self._lengths = self._model._lengths(dim) if isinstance(self._model, Covariance) else np.ones(dim)
-        self._product = isinstance(self._model, Covariance) and bool(self._model._band) and dim > 1
-        self._tabulate(1 if self._product else dim, depth)
+        self._importance = not isinstance(model, Covariance) or (
+            depth > 0 and isinstance(self._model, Elementary) and self._model._is_isotropic(dim)
+        )
+        self._uniforms = dim
+        if self._importance:
+            self._tabulate(dim, depth)
+        elif isinstance(self._model, Covariance):
+            if any(isinstance(term, Warped) for term in self._model._terms):
+                raise ValueError("RandomizedSpectral cannot serve a corrected correlation. Use uq.Spectral().")
+            self._terms = self._model._terms
+            self._uniforms = max(term._uniforms(dim) for term in self._terms)
+        self.size = count * (self._uniforms + 2 * self._components)
 
     def _tabulate(self, dim: int, depth: float) -> None:
-        """The law of the radius of ``k * lengths``, or for a product model of each coordinate."""
-        self._log_radii = np.linspace(np.log(1e-10), np.log(1e10), 8001)
-        radii = np.exp((self._log_radii[1:] + self._log_radii[:-1]) / 2)
-        if isinstance(self._model, Covariance):
-            # The larger of the values at a cell's ends, so that p is positive wherever S is.
-            ends = self._model._density(np.exp(self._log_radii), dim)
-            values = np.maximum(ends[1:], ends[:-1])
-        elif isinstance(self._model, GivenSpectrum):
-            around = mean_diagonal(self._model.around(np.exp(self._log_radii), np.arange(16) * np.pi / 16))
-            ends = around.reshape(len(self._log_radii), -1).mean(axis=1)
-            values = np.maximum(ends[1:], ends[:-1])
+        """The law of the length of k."""
+        scale = self._model._scales(dim)[0] if isinstance(self._model, Covariance) else depth or 1.0
+        self._log_radii = np.linspace(np.log(1e-10), np.log(1e10), 8001) - np.log(scale)
+        radii, angles = np.exp(self._log_radii), np.arange(16) * np.pi / 16
+        if isinstance(self._model, GivenSpectrum):
+            ends = mean_diagonal(self._model.around(radii, angles)).reshape(len(radii), -1).mean(axis=1)
         else:
-            values = np.ones_like(radii)
-        mass = values * radii**dim * np.exp(-2 * depth * radii / self._lengths.max() * (not self._product))
+            ends = density(self._model, np.outer(np.eye(dim)[0], radii))
+        # The larger of the values at a cell's ends, so that p is positive wherever S is.
+        mass = np.maximum(ends[1:], ends[:-1]) * radii[1:] ** dim * np.exp(-2 * depth * radii[1:])
         self._mass = mass / mass.sum()
         self._levels = np.r_[0, self._mass.cumsum()]
 
@@ -75,43 +74,44 @@ class RandomWaves(Expansion):
 
     def waves(self, germs: Array) -> tuple[Array, Array]:
         """Wave vectors ``(dim, samples, waves)`` and complex amplitudes ``(samples, components, waves)``."""
-        dim, germs = len(self.axes), germs.reshape(len(germs), self._count, -1)
-        u = ndtr(np.moveaxis(germs[..., :dim], -1, 0))
-        k, p = self._vectors(_stratify(u) if self._stratified else u)
-        k = (k.T / self._lengths).T
-        variances, factors = split(density(self._model, k.reshape(dim, -1)))
-        weights = variances.reshape(p.shape) / (self._count * p * self._lengths.prod())
-        amplitudes = germs[..., dim : dim + self._components] - 1j * germs[..., dim + self._components :]
+        lead, germs = self._uniforms, germs.reshape(len(germs), self._count, -1)
+        u = ndtr(np.moveaxis(germs[..., :lead], -1, 0))
+        k, variances, factors = (self._by_importance if self._importance else self._by_spectrum)(
+            _stratify(u) if self._stratified else u
+        )
+        amplitudes = germs[..., lead : lead + self._components] - 1j * germs[..., lead + self._components :]
         if factors is not None:
-            amplitudes = (factors.reshape(*p.shape, *factors.shape[1:]) @ amplitudes[..., None])[..., 0]
+            amplitudes = (factors.reshape(*u.shape[1:], *factors.shape[1:]) @ amplitudes[..., None])[..., 0]
         if self._mixing is not None:
             amplitudes = amplitudes @ self._mixing.T
-        return k, (np.sqrt(weights)[..., None] * amplitudes).mT
+        return k, (np.sqrt(variances / self._count)[..., None] * amplitudes).mT
 
-    def _vectors(self, u: Array) -> tuple[Array, Array]:
-        """Vectors from points of the unit cube, and their density, with k and -k taken as one."""
-        if self._product:
-            signed = np.concatenate([u[:1], 2 * u[1:] - 1])
-            radii, p = self._radii(np.abs(signed))
-            return np.copysign(radii, signed), (p / (2 * radii)).prod(axis=0)
-        radii, p = self._radii(u[0])
-        if len(u) == 1:
-            return radii[None], p / (2 * radii)
-        turn = np.array([np.cos(np.pi * u[1]), np.sin(np.pi * u[1])])
-        if len(u) == 2:
-            return radii * turn, p / (2 * np.pi * radii**2)
-        height = 2 * u[2] - 1
-        return radii * np.concatenate([np.sqrt(1 - height**2) * turn, height[None]]), p / (4 * np.pi * radii**3)
+    def _by_importance(self, u: Array) -> tuple[Array, Array, Array | None]:
+        """Wave vectors from points of the unit cube, with S / p and the factors of a matrix spectrum."""
+        (radii, p), dim = self._radii(u[0]), len(u)
+        k = radii * half_directions(u[1:], dim)
+        variances, factors = split(density(self._model, k.reshape(dim, -1)))
+        return k, variances.reshape(p.shape) * sphere_area(dim) * radii**dim / p, factors
+
+    def _by_spectrum(self, u: Array) -> tuple[Array, Array, None]:
+        """The same for p = S. The first coordinate also chooses among the terms of a sum."""
+        dim, levels = len(self.axes), np.cumsum([0, *(term.variance for term in self._terms)])
+        k, first = np.empty((dim, *u.shape[1:])), u[0].clip(1e-15, 1 - 1e-15) * levels[-1]
+        for low, high, term in zip(levels, levels[1:], self._terms, strict=False):
+            own = (first > low) & (first <= high)
+            k[:, own] = term._draw(np.vstack([(first[own] - low) / (high - low), u[1 : term._uniforms(dim), own]]), dim)
+        return k, np.full(first.shape, levels[-1]), None
 
     def coordinates(self, x: Array) -> Array:
         return (x.T - self.support.center).T[self.axes]
 
     def _sampler(self, x: Array) -> Sampler:
-        mean, y = self._mean.values(x), self.coordinates(x)
+        mean, y = self._origin._central(x), self.coordinates(x)
+        std = 1.0 if self._origin._std is None else self._origin._std.values(x)
 
         def sampler(germs: Array) -> Array:
             k, amplitudes = self.waves(germs)
-            return mean + sum_waves(1j * k, amplitudes, y).reshape(len(germs), *mean.shape)
+            return mean + std * sum_waves(1j * k, amplitudes, y).reshape(len(germs), *mean.shape)
 
         return sampler
 

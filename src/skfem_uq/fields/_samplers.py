@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, finite
+from .._arrays import Array, Shape, check_memory, finite
 
 #: Germs ``(samples, size)`` to values ``(samples, *value, n)``.
 Sampler = Callable[[Array], Array]
@@ -21,7 +22,12 @@ class LinearSampler:
     transpose: Callable[[Array], Array]
 
     def __call__(self, germs: Array) -> Array:
-        return self.mean + self.apply(germs)
+        values = self.apply(germs)
+        return values + self.mean if self._shifted else values
+
+    @cached_property
+    def _shifted(self) -> bool:
+        return bool(self.mean.any())
 
 
 def from_modes(mean: Array, modes: Array) -> LinearSampler:
@@ -43,12 +49,14 @@ class PointSampler:
     _sampler: Sampler
 
     def __call__(self, germs: ArrayLike) -> Array:
-        xi = finite(germs, "germs")
+        xi = finite(germs, "germs", copy=None)
         if xi.ndim == 0 or xi.shape[-1] != self.size:
             raise ValueError(f"germs must have shape (samples, {self.size}), got {xi.shape}.")
         samples = xi.shape[:-1]
         if 0 in samples + self.shape:
             return np.empty(samples + self.shape)
+        numbers = np.prod(samples + self.shape, dtype=float)
+        check_memory(2 * numbers, f"an array of shape {samples + self.shape}", "Draw the samples in batches.")
         return self._sampler(xi.reshape(int(np.prod(samples)), self.size)).reshape(samples + self.shape)
 
 

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-from scipy.special import gamma
 
 from .._arrays import Array
 from ..covariance import Covariance
@@ -12,15 +11,6 @@ from ._given import GivenSpectrum
 
 #: A covariance, the intensity of white noise, or a user's spectrum.
 Model = Covariance | float | GivenSpectrum
-
-PANEL = 16
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(PANEL)
-
-
-def panels(edges: Array) -> tuple[Array, Array]:
-    """The nodes and weights of Gauss rules between the edges."""
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
 
 
 def total_variance(model: Model) -> float:
@@ -44,47 +34,16 @@ def flat_model(model: Model, support: Support) -> tuple[Model, Array]:
         raise ValueError(
             f"{model!r} cannot be used on a domain that extends along {len(axes)} axes and is no {model.on}."
         )
-    return (model._along(axes, dim) if isinstance(model, Covariance) else model), axes
+    if isinstance(model, Covariance):
+        model = model._along(axes, dim)
+        model._check(len(axes))
+    return model, axes
 
 
-class RadialSpectrum:
-    """The fraction of a radial model's variance beyond each wave number, for unit length."""
-
-    def __init__(self, covariance: Covariance, dim: int) -> None:
-        self._dim = dim
-        self._log_k, step = np.linspace(np.log(1e-12), np.log(1e8), 6001, retstep=True)
-        k = np.exp(self._log_k)
-        density = 2 * np.pi ** (dim / 2) / gamma(dim / 2) * k**dim * covariance._density(k, dim) * step
-        tail = np.cumsum(density[::-1])[::-1] - density / 2
-        missed = 1 - tail[0]  # a very rough model has variance beyond the table
-        self._log_tail = np.log(np.maximum(tail + (missed if missed > 1e-9 else 0), 1e-300))
-
-    def beyond(self, k: float) -> float:
-        return float(np.exp(np.interp(np.log(k), self._log_k, self._log_tail)))
-
-    def wavenumber(self, fraction: float | Array) -> Array:
-        """The inverse of `beyond`."""
-        return np.exp(np.interp(-np.log(fraction), -self._log_tail, self._log_k))
-
-    def tail(self, k: float, count: int) -> tuple[Array, Array]:
-        """Wave vectors that share equally the variance beyond `k`, and those shares.
-
-        There is one in each stratum of the radius, and the directions are a low-discrepancy sequence, so
-        nothing is random: the same model always has the same waves.
-        """
-        fraction, j = self.beyond(k), np.arange(count) + 0.5
-        turn, height = np.modf(np.outer(_IRRATIONALS, j))[0]
-        if self._dim == 1:
-            directions = np.ones((1, count))
-        elif self._dim == 2:
-            directions = np.array([np.cos(np.pi * turn), np.sin(np.pi * turn)])
-        else:
-            ring = np.sqrt(1 - height**2)
-            directions = np.array([ring * np.cos(2 * np.pi * turn), ring * np.sin(2 * np.pi * turn), height])
-        return self.wavenumber(fraction * (1 - j / count)) * directions, np.full(count, fraction / count)
-
-
-_IRRATIONALS = ((np.sqrt(5) - 1) / 2, np.sqrt(2) - 1)
+def low_discrepancy(dims: int, count: int) -> Array:
+    """Points of the unit cube: one in each stratum of the first axis, and a Kronecker sequence in the others."""
+    j, primes = np.arange(count) + 0.5, [n for n in range(2, 12 * dims) if all(n % d for d in range(2, n))]
+    return np.vstack([j / count, np.outer(np.r_[(np.sqrt(5) - 1) / 2, np.sqrt(primes)][: dims - 1], j) % 1])
 
 
 def noise_cutoff(support: Support) -> float:
@@ -107,7 +66,7 @@ def trial_lags(extent: Array) -> Array:
     return extent[:, None] * np.hstack([spread, spread * np.geomspace(1e-4, 1, 128), along])
 
 
-def warn_if_inaccurate(model: Model, error: float) -> None:
+def warn_if_inaccurate(model: object, error: float) -> None:
     if error > 0.01:
         warnings.warn(
             f"the expansion of {model!r} misses its covariance by up to {error:.1%} of the variance. "

@@ -1,11 +1,13 @@
 """The expansion of a Gaussian field or of white noise in waves."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .._arrays import Array, frozen
-from ._field import Expansion, Field
+from ._field import Expansion
+from ._homogeneous import Homogeneous
 from ._samplers import LinearSampler
-from ._series import Fixed
 from ._waves import Waves
 
 
@@ -16,13 +18,15 @@ class WaveSum(Expansion):
     field begins with the same germs. A constant wave has no sine.
     """
 
-    def __init__(self, law: Field, mean: Fixed, mixing: Array | None, waves: Waves) -> None:
-        self._law, self._mean, self.waves = law, mean, waves
+    def __init__(self, law: Homogeneous, waves: Waves) -> None:
+        self._law, self._origin, self.waves, mixing = law, law, waves, law._mixing
         self.shape, self._pointwise, self._dim = law.shape, law._pointwise, len(waves.support.lower)
         self._components = int(np.prod(law.shape))
         self._factors = waves.factors if mixing is None else mixing[None]
         self._slots = np.flatnonzero(np.c_[np.ones(len(waves.variances), bool), waves.has_sine])
         self._amplitudes = np.outer(np.sqrt(waves.variances), [1, -1]).ravel()[self._slots]
+        cuts = [0, *(np.flatnonzero(np.diff(self._slots) > 1) + 1), len(self._slots)]
+        self._runs = [(slice(a, b), slice(self._slots[a], self._slots[a] + b - a)) for a, b in pairwise(cuts)]
         self.size = len(self._slots) * self._components
 
     @property
@@ -33,10 +37,16 @@ class WaveSum(Expansion):
     def eigenvalues(self) -> Array:
         return super().eigenvalues if self.waves.eigenvalues is None else frozen(self.waves.eigenvalues)
 
+    @property
+    def captured_fraction(self) -> float:
+        return super().captured_fraction if self.waves.eigenvalues is None else 1 - self.covariance_error
+
     def coefficients(self, germs: Array) -> Array:
         """The c_j, as ``(samples, components, waves)``."""
         pairs = np.zeros((len(germs), self._components, 2 * len(self.waves.variances)))
-        pairs[..., self._slots] = germs.reshape(len(germs), -1, self._components).mT * self._amplitudes
+        rows = germs.reshape(len(germs), -1, self._components).mT
+        for run, slots in self._runs:
+            np.multiply(rows[..., run], self._amplitudes[run], out=pairs[..., slots])
         return _mixed(self._factors, pairs.view(complex))
 
     def transposed_coefficients(self, coefficients: Array) -> Array:
@@ -55,7 +65,7 @@ class WaveSum(Expansion):
             rows = transform.transpose(values.reshape(-1, n))
             return self.transposed_coefficients(rows.reshape(len(values), self._components, -1))
 
-        return LinearSampler(self._mean.values(x), apply, transpose)
+        return self._origin._finished(x, apply, transpose)
 
 
 def _mixed(factors: Array | None, coefficients: Array, adjoint: bool = False) -> Array:

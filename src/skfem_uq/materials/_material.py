@@ -1,14 +1,18 @@
 """What a solver asks of a material, and the general fixed one."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, finite, frozen, positive
 from ..fields import Field
+from ._algebra import anisotropy_index, nearest_isotropic, plane_waves, rotate
 from ._mandel import WEIGHTS
+
+if TYPE_CHECKING:
+    from ._isotropic import Isotropic
 
 
 class Material(ABC):
@@ -41,6 +45,38 @@ class Material(ABC):
         """The same in Voigt constants, which act on engineering shear strains."""
         return frozen(self.mandel / np.outer(WEIGHTS, WEIGHTS))
 
+    @property
+    def anisotropy_index(self) -> float:
+        """The distance from the nearest isotropic tensor, over the norm."""
+        return float(anisotropy_index(self.mandel))
+
+    def nearest_isotropic(self) -> "Isotropic":
+        from ._isotropic import Isotropic
+
+        matrix = nearest_isotropic(self.mandel)
+        return Isotropic(lam=matrix[0, 1], mu=matrix[3, 3] / 2, density=self.density)
+
+    def rotated(self, rotation: Any) -> "Anisotropic":
+        """The material turned by an orthogonal matrix, a SciPy ``Rotation``, or an angle in radians about z."""
+        return Anisotropic(mandel=rotate(self.mandel, rotation), density=self.density)
+
+    def phase_speeds(self, direction: ArrayLike) -> Array:
+        """The three speeds ``(3, ...)``, fastest first, of plane waves along directions ``(3, ...)``."""
+        return self._plane_waves(direction)[0]
+
+    def polarizations(self, direction: ArrayLike) -> Array:
+        """Their unit displacements ``(wave, component, ...)``. Where two speeds coincide the choice is arbitrary."""
+        return self._plane_waves(direction)[1]
+
+    def group_velocities(self, direction: ArrayLike) -> Array:
+        """The velocities ``(wave, component, ...)`` at which they carry energy."""
+        return self._plane_waves(direction)[2]
+
+    def _plane_waves(self, direction: ArrayLike) -> tuple[Array, Array, Array]:
+        if self.density is None:
+            raise ValueError("wave speeds need a material with density=.")
+        return plane_waves(self.mandel, self.density, direction)
+
 
 class Anisotropic(Material):
     """A uniform material with any symmetric positive definite 6 × 6 stiffness, order 11, 22, 33, 23, 13, 12.
@@ -57,20 +93,9 @@ class Anisotropic(Material):
         matrix = finite(voigt if mandel is None else mandel, "the stiffness matrix")
         if matrix.shape != (6, 6):
             raise ValueError(f"the stiffness matrix must have shape (6, 6), also in 2D; got {matrix.shape}.")
-        skew = np.abs(matrix - matrix.T)
-        if skew.max() > 1e-8 * np.abs(matrix).max():
-            i, j = np.unravel_index(skew.argmax(), skew.shape)
-            raise ValueError(
-                f"the stiffness matrix must be symmetric, but entry [{i}, {j}] is {matrix[i, j]:g} "
-                f"and [{j}, {i}] is {matrix[j, i]:g}. Fill in both triangles."
-            )
-        self._matrix = (matrix + matrix.T) / 2 * (np.outer(WEIGHTS, WEIGHTS) if mandel is None else 1)
-        eigenvalues = np.linalg.eigvalsh(self._matrix)
-        if eigenvalues[0] <= 1e-14 * abs(eigenvalues[-1]):
-            raise ValueError(
-                "the stiffness matrix must be positive definite, but its eigenvalues run from "
-                f"{eigenvalues[0]:.4g} to {eigenvalues[-1]:.4g}."
-            )
+        self._matrix = positive_definite(matrix, "the stiffness matrix") * (
+            np.outer(WEIGHTS, WEIGHTS) if mandel is None else 1
+        )
         self.density = checked_density(density)
 
     def _stiffness(self, *values: Array) -> Array:
@@ -78,6 +103,22 @@ class Anisotropic(Material):
 
     def __repr__(self) -> str:
         return f"Anisotropic(mandel={self._matrix.tolist()}, density={self.density})"
+
+
+def positive_definite(matrix: Array, name: str) -> Array:
+    """The matrix, made exactly symmetric, or an error that says what is wrong with it."""
+    if matrix.ndim != 2 or matrix.shape != matrix.T.shape or not matrix.size:
+        raise ValueError(f"{name} must be a square matrix, got shape {matrix.shape}.")
+    if (skew := np.abs(matrix - matrix.T)).max() > 1e-8 * np.abs(matrix).max():
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        raise ValueError(
+            f"{name} must be symmetric, but entry [{i}, {j}] is {matrix[i, j]:g} and [{j}, {i}] is "
+            f"{matrix[j, i]:g}. Fill in both triangles."
+        )
+    low, high = np.linalg.eigvalsh(matrix)[[0, -1]]
+    if low <= 1e-15 * abs(high):
+        raise ValueError(f"{name} must be positive definite, but its eigenvalues run from {low:.4g} to {high:.4g}.")
+    return (matrix + matrix.T) / 2
 
 
 def checked_density(density: Any) -> float | None:

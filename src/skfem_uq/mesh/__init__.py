@@ -2,5 +2,6 @@
 
 from ._builtin import ball, box, disc, half_space
 from ._read import read
+from ._select import boundary
 
-__all__ = ["ball", "box", "disc", "half_space", "read"]
+__all__ = ["ball", "boundary", "box", "disc", "half_space", "read"]

@@ -52,6 +52,12 @@ def select(geometry: Geometry, where: Where, lone_nodes: bool = False) -> Select
     return Selection(facets, np.unique(geometry.facet_nodes(facets)))
 
 
+def boundary(mesh: skfem.Mesh, where: Where = lambda x: True) -> Any:
+    """Some boundaries of a mesh, by default all of it, as a domain for ``field.discretize``."""
+    geometry = Geometry(mesh)
+    return facet_support(geometry, select(geometry, where))
+
+
 def named(mesh: skfem.Mesh, name: Any, kind: str) -> Array:
     """The facets of a "boundary" or the cells of a "region"."""
     groups: Mapping[str, Array] = (mesh.boundaries if kind == "boundary" else mesh.subdomains) or {}

@@ -1,0 +1,188 @@
+"""From the coefficients ``(rows, waves)`` of waves f_j to the real part of ``Σ_j c_j f_j(x)``, ``(rows, n)``.
+
+Complex arrays stand for pairs of reals, so `transpose` is the plain transpose of the real-linear map `apply`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._arrays import Array, chunks
+from ._stencil import b_spline, stencil
+
+#: From so many points on, a transform works in single precision.
+MANY_POINTS = 20_000
+#: The most bytes that a transform keeps between calls; beyond that it recomputes its functions.
+_STORED = 2**30
+
+
+class Transform(Protocol):
+    def apply(self, coefficients: Array) -> Array: ...
+
+    def transpose(self, values: Array) -> Array: ...
+
+
+class DenseTransform:
+    """``functions(part)`` gives the complex f_j at a slice of the points, as ``(points, waves)``."""
+
+    _real: Any = np.float64
+
+    def __init__(self, functions: Callable[[slice], Array], waves: int, n: int) -> None:
+        self._functions, self._waves, self._n = functions, waves, n
+        self._parts = list(chunks(n, waves, 2**21))
+        self._stored: dict[int, Array] = {}
+
+    def _matrix(self, part: slice) -> Array:
+        if (matrix := self._stored.get(part.start)) is None:
+            matrix = np.conjugate(self._functions(part), order="C").view(self._real)
+            if 2 * self._waves * part.stop * matrix.itemsize <= _STORED:
+                self._stored[part.start] = matrix
+        return matrix
+
+    def apply(self, coefficients: Array) -> Array:
+        pairs = np.ascontiguousarray(coefficients).view(float).astype(self._real, copy=False)
+        values = np.empty((len(coefficients), self._n))
+        for part in self._parts:
+            values[:, part] = pairs @ self._matrix(part).T
+        return values
+
+    def transpose(self, values: Array) -> Array:
+        pairs = np.zeros((len(values), 2 * self._waves))
+        for part in self._parts:
+            pairs += values[:, part] @ self._matrix(part)
+        return pairs.view(complex)
+
+
+class PlaneWaves(DenseTransform):
+    """``f_j = exp(i k_j·y)``."""
+
+    def __init__(self, k: Array, y: Array, single: bool) -> None:
+        super().__init__(self._waves_at, k.shape[1], y.shape[1])
+        self._turns, self._y, self._real = k / (2 * np.pi), y, np.float32 if single else np.float64
+
+    def _waves_at(self, part: slice) -> Array:
+        y = self._y[:, part].T
+        values = np.empty((len(y), self._waves), np.result_type(self._real, np.complex64))
+        for rows in chunks(len(y), self._waves, 2**15):
+            turns = y[rows] @ self._turns
+            turns -= np.rint(turns)
+            phases = turns.astype(self._real, copy=False) * (2 * np.pi)
+            values.real[rows], values.imag[rows] = np.cos(phases), np.sin(phases)
+        return values
+
+
+class LatticeTransform:
+    """``f_j = exp(i m_j·t)`` with whole m_j, by the non-uniform FFT."""
+
+    def __init__(self, indices: Array, t: Array) -> None:
+        reach = np.abs(indices).max(axis=1)
+        self._grid = tuple(int(m) for m in 2 * reach + 1)
+        self._plus = np.ravel_multi_index(tuple(reach[:, None] + indices), self._grid)
+        self._minus = np.prod(self._grid) - 1 - self._plus
+        self._t = t
+
+    def _plan(self, kind: int, sign: int) -> Any:
+        import finufft
+
+        # Rounding in the phases limits a long transform, and FINUFFT refuses to be asked for more.
+        tolerance = max(1e-9 if len(self._grid) == 3 else 1e-12, 1e-14 * max(self._grid))
+        oversampling = 2.0
+        if len(self._grid) == 3 and np.prod(self._grid) > 8 * self._t.shape[1]:
+            tolerance, oversampling = 1e-7, 1.25
+        plan = finufft.Plan(kind, self._grid, eps=tolerance, isign=sign, nthreads=1, upsampfac=oversampling)
+        plan.setpts(*(np.ascontiguousarray((row + np.pi) % (2 * np.pi) - np.pi) for row in self._t))
+        return plan
+
+    @cached_property
+    def _forward(self) -> Any:
+        return self._plan(2, 1)
+
+    def apply(self, coefficients: Array) -> Array:
+        # Two real fields ride on one complex transform, as its real and its imaginary part.
+        values = np.empty((len(coefficients), self._t.shape[1]))
+        for row in range(0, len(coefficients), 2):
+            a = coefficients[row] / 2
+            b = coefficients[row + 1] / 2 if row + 1 < len(coefficients) else np.zeros_like(a)
+            grid = np.zeros(np.prod(self._grid), complex)
+            grid[self._plus] = a + 1j * b
+            grid[self._minus] += a.conj() + 1j * b.conj()
+            both = self._forward.execute(grid.reshape(self._grid))
+            values[row] = both.real
+            values[row + 1 : row + 2] = both.imag
+        return values
+
+    def transpose(self, values: Array) -> Array:
+        plan = self._plan(1, -1)
+        return np.array([plan.execute(row.astype(complex)).ravel()[self._plus] for row in values])
+
+
+class GridTransform(LatticeTransform):
+    """The same for many points: one matrix product per axis to a grid, then cubic B-splines across samples.
+
+    The grid is so fine that the splines' aliases are `tolerance` of the field, in root mean square.
+    """
+
+    def __init__(self, indices: Array, t: Array, variances: Array, tolerance: float) -> None:
+        super().__init__(indices, t)
+        reach = np.array(self._grid) // 2
+        self._reach, self._spacing = reach, 2.2 / reach.clip(1)
+        spectra = [np.bincount(np.abs(row), variances) / (variances.sum() or 1) for row in indices]
+        for axis, spectrum in enumerate(spectra):
+            angles = np.arange(len(spectrum)) * self._spacing[axis]
+            while 2 * len(t) * spectrum @ (angles / (2 * np.pi - angles)) ** 8 > tolerance**2:
+                angles *= 0.95
+                self._spacing[axis] *= 0.95
+
+    @cached_property
+    def _steps(self) -> tuple[list[Array], Any]:
+        origins = self._t.min(axis=1) - 1.5 * self._spacing
+        positions = (self._t.T - origins) / self._spacing
+        shape = positions.max(axis=0).astype(int) + 3
+        matrices = []
+        for axis, reach in enumerate(self._reach):
+            m, h = np.arange(-reach * (axis > 0), reach + 1), self._spacing[axis]
+            waves = np.exp(1j * np.outer(origins[axis] + h * np.arange(shape[axis]), m))
+            matrices.append((waves / np.sinc(m * h / (2 * np.pi)) ** 4).astype(np.complex64))
+        matrices[0] = np.hstack([matrices[0].real, -matrices[0].imag])
+        return matrices, stencil(positions.T, tuple(shape), b_spline, np.float32)
+
+    def apply(self, coefficients: Array) -> Array:
+        (first, *others), splines = self._steps
+        half = (self._reach[0] + 1, *self._grid[1:])  # the first index is never negative
+        places = self._plus - self._reach[0] * np.prod(self._grid[1:])
+        values = np.empty((len(coefficients), splines.shape[0]))
+        for part in chunks(len(coefficients), max(splines.shape[1], 2**19), 2**24):
+            grids = np.zeros((np.prod(half), part.stop - part.start), np.complex64)
+            grids[places] = coefficients[part].T
+            for axis, matrix in enumerate(others):
+                lead = half[0] * int(np.prod([len(done) for done in others[:axis]]))
+                grids = matrix @ grids.reshape(lead, matrix.shape[1], -1)
+            rows = grids.reshape(half[0], -1)
+            nodes = first @ np.concatenate([rows.real, rows.imag])
+            columns = splines @ nodes.reshape(splines.shape[1], -1)
+            for block in chunks(len(columns), 1, 1024):
+                values[part, block] = columns[block].T
+        return values
+
+
+@dataclass(frozen=True)
+class SplitTransform:
+    """One transform for each of some sets of the waves."""
+
+    parts: Sequence[tuple[slice | Array, Transform]]
+    waves: int
+
+    def apply(self, coefficients: Array) -> Array:
+        values = self.parts[0][1].apply(coefficients[:, self.parts[0][0]])
+        for own, transform in self.parts[1:]:
+            values += transform.apply(coefficients[:, own])
+        return values
+
+    def transpose(self, values: Array) -> Array:
+        coefficients = np.empty((len(values), self.waves), complex)
+        for own, transform in self.parts:
+            coefficients[:, own] = transform.transpose(values)
+        return coefficients
