@@ -52,6 +52,13 @@ def test_figures_of_the_papers(name, tmp_path):
     assert matplotlib.image.imread(tmp_path / f"{name}.png").std() > 0.05
 
 
+@pytest.mark.parametrize("name", ["covariance_gallery", "karhunen_loeve", "boreholes", "random_tensors"])
+def test_field_examples(name, tmp_path):
+    """Each checks its own numbers."""
+    run([ROOT / "examples" / f"{name}.py"], tmp_path)
+    assert matplotlib.image.imread(tmp_path / f"{name}.png").std() > 0.05
+
+
 def test_convergence_example(tmp_path):
     orders = re.findall(r"observed order: ([\d.]+)", run([ROOT / "examples/convergence.py"], tmp_path))
     assert [round(float(order)) for order in orders] == [2, 3]

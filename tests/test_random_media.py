@@ -7,6 +7,7 @@ import skfem
 from helpers import SOLID, media, modes
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.sparse.linalg import eigsh
 from scipy.spatial.transform import Rotation
 
 import skfem_uq as uq
@@ -67,7 +68,7 @@ def test_many_points_get_the_field_of_few_within_the_reported_error(dim, cov):
         np.random.default_rng(1).standard_normal((3, expansion.size)),
     )
     difference = expansion.at(x)(germs)[..., :500] - expansion.at(x[:, :500])(germs)
-    assert difference.std() < max(expansion.covariance_error / 2, 1.5e-4)
+    assert difference.std() < max(expansion.covariance_error / 2, 1e-4)
 
 
 @pytest.mark.parametrize("stratified", [False, True])
@@ -108,16 +109,16 @@ def test_numerical_modes_equal_a_dense_solve_on_a_graded_mesh(dim):
         if dim == 2
         else skfem.MeshTet.init_tensor(*[np.linspace(0, 1, 5) ** 1.5] * 3)
     )
-    basis = skfem.Basis(mesh, mesh.elem(), intorder=2)
+    basis = skfem.Basis(mesh, mesh.elem(), intorder=5)
     x, weights = np.reshape(basis.global_coordinates(), (dim, -1)), basis.dx.ravel()
     expansion = uq.GaussianField(cov, std=std).discretize(mesh, uq.KarhunenLoeve(modes=12))
     scaled = np.sqrt(weights) * std(x)
-    assert_allclose(expansion.eigenvalues, np.linalg.eigvalsh(scaled * cov(x) * scaled[:, None])[:-13:-1], rtol=1e-2)
+    assert_allclose(expansion.eigenvalues, eigsh(scaled * cov(x) * scaled[:, None], 12)[0][::-1], rtol=1e-2)
     functions = expansion.eigenfunctions(x)
     assert_allclose(functions * weights @ functions.T, np.eye(12), atol=1e-2)
     far = np.full((dim, 1), 1.4)
-    extended = std(far) * (functions * weights * std(x)) @ cov(x, far) / expansion.eigenvalues[:, None]
-    assert_allclose(expansion.eigenfunctions(far), extended, atol=5e-3)
+    extended = std(far) * (functions * weights * std(x)) @ cov(x, far)
+    assert_allclose(expansion.eigenvalues[:, None] * expansion.eigenfunctions(far), extended, atol=2e-3)
 
 
 def test_energy_and_the_whole_covariance():

@@ -195,7 +195,7 @@ def as_support(domain: Any) -> Support:
     if isinstance(domain, skfem.Mesh):
         return _mesh_support(domain)
     raise TypeError(
-        f"the domain must be a scikit-fem mesh, its uq.mesh.boundary, or a uq.Box, Circle or Sphere, got {domain!r:.80}."
+        f"a domain is a scikit-fem mesh, its uq.mesh.boundary, or a uq.Box, Circle or Sphere, got {domain!r:.80}."
     )
 
 

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.fft import irfftn, next_fast_len, rfftn
 
 from .._arrays import Array, check_memory, chunks, flat_points, frozen
+from .._quadrature import sphere_area
 from ..covariance import Covariance, Exponential, SeparableExponential
 from ..covariance._combined import refuse_nugget
+from ..covariance._elementary import Elementary
 from ._domains import Support
 from ._eigen import leading_eigenpairs
 from ._field import Expansion
@@ -114,20 +116,23 @@ class _Wanted:
     trace: float
 
     def __init__(self, modes: int | None, energy: float | None, most: int) -> None:
-        self.modes, self._energy, self._most = modes, energy, most
+        self.modes, self.energy, self._most = modes, energy, most
+
+    def check(self, count: int) -> None:
+        if count > self._most + 1:
+            raise ValueError(
+                f"keeping {self.energy:.4%} of the variance takes more than {self._most:,} modes. "
+                "Ask for less, or use uq.Spectral(), which serves rough fields."
+            )
 
     def __call__(self, values: Array) -> int:
-        count = self.modes or 1 + int(np.searchsorted(values.cumsum(), (self._energy or 1) * self.trace))
+        count = self.modes or 1 + int(np.searchsorted(values.cumsum(), (self.energy or 1) * self.trace))
         if count > len(values) and not self.modes:
             # The eigenvalues to come are smaller than the middle one of these estimates, which is about right.
             middle = len(values) // 3
-            ahead = ((self._energy or 1) * self.trace - values[:middle].sum()) / max(values[middle], 1e-300)
+            ahead = ((self.energy or 1) * self.trace - values[:middle].sum()) / max(values[middle], 1e-300)
             count = max(count, middle + int(min(ahead, 1e9))) if len(values) > 300 else count
-        if count > self._most + 1:
-            raise ValueError(
-                f"keeping {self._energy:.4%} of the variance takes more than {self._most:,} modes. "
-                "Ask for less, or use uq.Spectral(), which serves rough fields."
-            )
+        self.check(count)
         limit = count + 15
         while count < min(len(values), limit) and values[count] > max(
             (1 - _CLUSTER) * values[count - 1], 1e-13 * values[0]
@@ -191,13 +196,17 @@ def _by_nystrom(model: Covariance, support: Support, scale: Functions, wanted: _
     spacing, shape = sides / cells, tuple(int(n) for n in cells + 3)  # a node beyond each face, to interpolate
     x, weights = support.measure(int(np.prod(cells)), cells)
     positions = ((x.T - support.lower)[:, support.axes] / spacing).clip(0, cells).T + 1
-    weights = weights * scale(x) ** 2
+    measure, weights = weights.sum(), weights * scale(x) ** 2
     masses = weights @ stencil(positions, shape, linear)
     active = np.flatnonzero(masses > 1e-9 * masses.max())
     roots, convolve = np.sqrt(masses[active]), _Convolution(model, spacing, shape, active)
     wanted.trace = model.variance * weights.sum()
+    if wanted.energy and isinstance(model, Elementary) and not model._separable and support.dim == len(sides):
+        # Weyl's law, a mode to each cell of phase space, tells at once if the search is hopeless.
+        dim, reach = len(sides), model._principal(len(sides))[1]._reach(len(sides), 1 - wanted.energy)
+        wanted.check(int(measure * sphere_area(dim) / dim * np.prod(reach / (2 * np.pi)) / 1.2))
     values, vectors = leading_eigenpairs(lambda rows: convolve(rows * roots)[:, active] * roots, len(active), wanted)
-    kept = max(1, np.count_nonzero(values > 1e-14 * values[0]))
+    kept = max(1, int(np.count_nonzero(values > 1e-14 * values[0])))
     nodes = (np.array(np.unravel_index(active, shape)) - 1) * spacing[:, None]
     values = values[:kept]
     sources = _canonical(values, vectors[:kept], roots, nodes / sides[:, None]) * roots / values[:, None]
@@ -205,7 +214,7 @@ def _by_nystrom(model: Covariance, support: Support, scale: Functions, wanted: _
 
     def functions(y: Array) -> Array:
         result, places = np.empty((kept, y.shape[1])), y / spacing[:, None] + 1
-        near = ((places.T >= 0) & (cells + 2 >= places.T)).all(axis=1)
+        near = np.asarray(((places.T >= 0) & (cells + 2 >= places.T)).all(axis=1))
         for part in chunks(y.shape[1], 1, 2**13):
             result[:, part] = (stencil(np.where(near[part], places[:, part], 1), shape, cubic) @ on_grid).T
         for part in chunks(len(far := np.flatnonzero(~near)), len(active)):

@@ -93,7 +93,7 @@ def tail_waves(model: Term, dim: int, outside: Callable[[Array], Array]) -> tupl
 
 def _nugget_waves(nugget: Nugget, extent: Array, total: float) -> tuple[Array, Array]:
     """Waves so short that points 1e-6 of the box apart are unrelated, and enough of them to average out."""
-    count = int(np.clip(0.5 * (400 * nugget.variance / total) ** 2, 64, 2**15))
+    count = int(np.clip(0.5 * (600 * nugget.variance / total) ** 2, 64, 2**15))
     u = np.random.default_rng(0).random((len(extent), count))
     return 1e8 / extent.max() * u[0] * half_directions(u[1:], len(extent)), np.full(count, nugget.variance / count)
 

@@ -137,7 +137,7 @@ class GridTransform(LatticeTransform):
                 self._spacing[axis] *= 0.95
 
     @cached_property
-    def _steps(self) -> tuple[list[Array], Any]:
+    def _steps(self) -> tuple[list[Array], Any, Array]:
         origins = self._t.min(axis=1) - 1.5 * self._spacing
         positions = (self._t.T - origins) / self._spacing
         shape = positions.max(axis=0).astype(int) + 3
@@ -147,10 +147,12 @@ class GridTransform(LatticeTransform):
             waves = np.exp(1j * np.outer(origins[axis] + h * np.arange(shape[axis]), m))
             matrices.append((waves / np.sinc(m * h / (2 * np.pi)) ** 4).astype(np.complex64))
         matrices[0] = np.hstack([matrices[0].real, -matrices[0].imag])
-        return matrices, stencil(positions.T, tuple(shape), b_spline, np.float32)
+        # Points in the order of their cells find the grid's values in the cache.
+        order = np.argsort(np.ravel_multi_index(tuple(positions.T.astype(int)), tuple(shape)))
+        return matrices, stencil(positions[order].T, tuple(shape), b_spline, np.float32), np.argsort(order)
 
     def apply(self, coefficients: Array) -> Array:
-        (first, *others), splines = self._steps
+        (first, *others), splines, ranks = self._steps
         half = (self._reach[0] + 1, *self._grid[1:])  # the first index is never negative
         places = self._plus - self._reach[0] * np.prod(self._grid[1:])
         values = np.empty((len(coefficients), splines.shape[0]))
@@ -164,7 +166,7 @@ class GridTransform(LatticeTransform):
             nodes = first @ np.concatenate([rows.real, rows.imag])
             columns = splines @ nodes.reshape(splines.shape[1], -1)
             for block in chunks(len(columns), 1, 1024):
-                values[part, block] = columns[block].T
+                values[part, block] = columns.take(ranks[block], axis=0).T
         return values
 
 

@@ -59,7 +59,7 @@ class Waves:
             dim, count = lattice.indices.shape
             own, t = slice(lattice.start, lattice.start + count), lattice.basis.T @ y
             if n > MANY_POINTS and dim > 1 and count > 40:
-                tolerance = np.fmax(0.3 * self.covariance_error, 1e-4)
+                tolerance = np.fmax(0.5 * self.covariance_error, 1e-4)
                 parts.append((own, GridTransform(lattice.indices, t, self.variances[own], tolerance)))
             elif count >= 100 * dim**2 and count * n >= 2**20:
                 parts.append((own, LatticeTransform(lattice.indices, t)))

@@ -113,7 +113,7 @@ class RandomTensor(Material):
         t, u, w = traces.sum() ** 2 / norm, np.sum(parts**2) / norm, np.sum(traces**2) / norm
         most = min(square / (1 + t), (1 - 1e-12) / 11)
 
-        def model(q: float, law: str = marginal) -> Self:
+        def model(q: float, law: str = marginal) -> Any:
             delta = np.sqrt(max(square - q * (1 + t), 0) / (u + q * (u + w)))
             return cls(mean, delta=delta, delta_g=np.sqrt(7 * q), covariance=covariance, marginal=law)
 
@@ -124,11 +124,11 @@ class RandomTensor(Material):
             ends = [model(q, "lognormal").rms_anisotropy for q in (0, most)]
         if not ends[0] - 1e-7 <= number(target, name) <= ends[1] + 1e-12:
             raise ValueError(
-                f"with a dispersion of {dispersion:g}, {name} must lie in [{ends[0]:.4f}, {ends[1]:.4f}]; got {target:g}."
+                f"for dispersion {dispersion:g}, {name} must lie in [{ends[0]:.4f}, {ends[1]:.4f}]; got {target:g}."
             )
         if kernel_anisotropy is not None:
             return model(3 / 19 * kernel_anisotropy**2)
-        target = float(np.clip(target, *ends))
+        target = float(np.clip(target, ends[0], ends[1]))
         return model(brentq(lambda q: model(q, "lognormal").rms_anisotropy - target, 0, most, xtol=1e-16))
 
     @property
