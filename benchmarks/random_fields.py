@@ -79,19 +79,22 @@ def karhunen_loeve():
         expansion.eigenfunctions(mesh.p)
         return expansion.eigenvalues[:100]
 
-    mesh, times = square(100), {}
-    for storage in ("DENSE", "HMAT"):
-        ot.ResourceMap.Set("KarhunenLoeveP1Algorithm-CovarianceMatrixStorage", storage)
-        start = time.process_time()
+    def theirs(mesh):  # dense storage: the wheels have no H-matrices
         model = ot.ExponentialModel([0.3, 0.3], [1.0])
         peer = ot.KarhunenLoeveP1Algorithm(ot.Mesh(mesh.p.T.copy(), mesh.t.T.tolist()), model, 0.0)
         peer.setNbModes(100)
         peer.run()
-        times[storage] = time.process_time() - start
-        gap = np.abs(np.array(peer.getResult().getEigenvalues()) / ours(mesh) - 1).max()
-        print(f"OpenTURNS, Spectra, {storage}: {times[storage]:.1f} s; eigenvalues differ by up to {gap:.2%}")
-    own = seconds(lambda: ours(mesh))
-    yield report(f"100 modes on 10,000 nodes: {own:.2f} s", min(times.values()) / own, 5)
+        return np.array(peer.getResult().getEigenvalues())
+
+    mesh, start = square(100), time.process_time()
+    fine, peer = theirs(mesh), time.process_time() - start
+    own, ratio = seconds(lambda: ours(mesh)), (99 / 69) ** 2
+    yield report(f"100 modes on 10,000 nodes: {own:.2f} s against {peer:.1f} s", peer / own, 5)
+    # Interpolating the kernel linearly lowers the peer's eigenvalues by O(h²), which two meshes remove.
+    limit = (ratio * fine - theirs(square(70))) / (ratio - 1)
+    raw, extrapolated = (np.abs(values / ours(mesh) - 1).max() for values in (fine, limit))
+    print(f"eigenvalues differ from the peer's by up to {raw:.2%}, and from its extrapolation by {extrapolated:.2%}")
+    yield extrapolated < 0.01
     large = square(448)
     memory = peak(lambda: ours(large))
     print(f"100 modes on {large.nvertices:,} nodes: {seconds(lambda: ours(large), 1):.1f} s, {memory / 1e9:.2f} GB")

@@ -27,9 +27,7 @@ def footing(young):
 outputs = {"mm": lambda s: -1000 * s.displacement([0, 10])[1]}
 true = uq.solve(footing(truth), outputs)["mm"]
 before, after = (uq.monte_carlo(footing(field), outputs, samples=300, rng=1)["mm"] for field in (prior, posterior))
-print(
-    f"settlement: true {true:.1f} mm; before {before.mean:.1f} ± {before.std:.1f}; after {after.mean:.1f} ± {after.std:.1f}"
-)
+print(f"true {true:.1f} mm; before {before.mean:.1f} ± {before.std:.1f}; after {after.mean:.1f} ± {after.std:.1f}")
 assert after.std < before.std / 2 and abs(after.mean - true) < 3 * after.std
 
 x, expansion = np.mgrid[-15:15:121j, 0:10:41j], posterior.discretize(mesh)
@@ -38,7 +36,7 @@ figure = Figure(figsize=(12, 4.6), layout="constrained")
 *maps, histogram = figure.subplots(2, 2).flat
 titles = ["true modulus (MPa)", "conditional mean (MPa)", "conditional standard deviation (MPa)"]
 for axes, title, values, top in zip(
-    maps, titles, [truth(x), draws.mean(axis=0), draws.std(axis=0)], [110, 110, 30], strict=True
+    maps, titles, [truth(x), draws.mean(axis=0), draws.std(axis=0)], [200, 200, 50], strict=True
 ):
     figure.colorbar(axes.pcolormesh(*x, values, vmin=0, vmax=top), ax=axes, shrink=0.8)
     axes.plot(*holes, "w.", markersize=3)

@@ -102,13 +102,15 @@ def as_rotation(rotation: Any) -> Array:
     return matrix
 
 
+def total_memory() -> float:
+    """The bytes that the machine holds; 32 GB where it does not say."""
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 32e9
+
+
 def check_memory(numbers: float, what: str, advice: str) -> None:
-    """Refuse at once what needs more doubles than the machine holds; 64 GB is assumed where it does not say."""
-    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 64e9
-    if 8 * numbers > total:
-        raise MemoryError(
-            f"{what} needs about {8e-9 * numbers:,.0f} GB, more than the {total / 1e9:.0f} GB here. {advice}"
-        )
+    """Refuse at once what needs more doubles than the machine holds."""
+    if (needed := 8e-9 * numbers) > (total := 1e-9 * total_memory()):
+        raise MemoryError(f"{what} needs about {needed:,.0f} GB, more than the {total:.0f} GB here. {advice}")
 
 
 def frozen(array: ArrayLike) -> Array:

@@ -21,8 +21,8 @@ from ._waves import Lattice, Waves, joined
 #: Errors to aim at, each with the number of waves that it is worth.
 _AIMS = ((1e-6, 500), (1e-4, 4_000), (1e-3, 20_000))
 _ROUGH_AIM, _ROUGH_WAVES, _MOST_WAVES = 3e-3, (2_000, 20_000, 20_000), 1_000_000
-#: The most variance to leave to the tail, whose error is about a tenth of what it carries.
-_TAIL_FRACTION, _TAIL_WAVES = (0.02, 0.05, 0.08), (256, 512, 1024)
+#: The most variance to leave to the tail, by dimension; and the fewest and most waves to carry it.
+_TAIL_FRACTION, _TAIL_WAVES = (0.02, 0.05, 0.08), (256, 1024)
 
 
 def lattice_waves(covariance: Covariance, support: Support) -> Waves:
@@ -87,7 +87,9 @@ def tail_waves(model: Term, dim: int, outside: Callable[[Array], Array]) -> tupl
     for _ in range(2):
         k = model._draw(low_discrepancy(model._uniforms(dim), count), dim)
         k, total = k[:, outside(k)], count
-        count = int(min(_TAIL_WAVES[dim - 1] * count / max(k.shape[1], 1), 2**19))
+        # J waves miss the covariance by up to about 2.5 / sqrt(J) of what they carry.
+        fraction = max(k.shape[1], 1) / count
+        count = int(min(np.clip((500 * fraction) ** 2, *_TAIL_WAVES) / fraction, 2**19))
     return k, np.full(k.shape[1], model.variance / total)
 
 

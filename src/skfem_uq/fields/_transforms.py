@@ -10,13 +10,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._arrays import Array, chunks
+from .._arrays import Array, chunks, total_memory
 from ._stencil import b_spline, stencil
 
 #: From so many points on, a transform works in single precision.
 MANY_POINTS = 20_000
 #: The most bytes that a transform keeps between calls; beyond that it recomputes its functions.
-_STORED = 2**30
+_STORED = total_memory() / 10
 
 
 class Transform(Protocol):
