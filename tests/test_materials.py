@@ -177,3 +177,13 @@ def test_symmetry_classes():
     assert_allclose(shale.rotated(0.7).mandel, shale.mandel, atol=1e-13)
     copper = uq.materials.cubic(c11=168.4, c12=121.4, c44=75.4).nearest_isotropic()
     assert_allclose([copper.bulk, copper.shear], [137.0666666667, 54.64])
+
+
+def test_a_plane_problem_is_a_section_of_a_3d_tensor_field():
+    def settlement(length):
+        rock = RandomTensor(SOLID, delta=0.47, delta_g=0.17, covariance=uq.covariance.SincSquared(length))
+        conditions = [uq.Dirichlet("ymin", 0), uq.Traction("ymax", (0, -1))]
+        problem = uq.Elasticity(uq.mesh.box((0, 0), (200, 100), cells=3), rock, plane="strain", conditions=conditions)
+        return uq.solve(problem, {"u": uq.Displacement([100, 100])}, rng=0)["u"]
+
+    assert_allclose(settlement((100, 50, 40)), settlement((100, 50)))

@@ -1,5 +1,7 @@
 """Composite models, Karhunen-Loève expansions, marginals, conditioning, and isotropic fields."""
 
+import pickle
+
 import gstools
 import numpy as np
 import pytest
@@ -127,6 +129,18 @@ def test_energy_and_the_whole_covariance():
     )
     assert_allclose(whole(expansion, X[:2]), np.multiply.outer(np.eye(2), SMOOTH(X[:2])), atol=1e-5)
     assert expansion.captured_fraction >= 1 - 1e-8 and expansion.covariance_error < 1e-5
+
+
+@pytest.mark.parametrize("domain", [SQUARE, uq.mesh.box((0, 0), (1, 1), cells=2)])
+def test_modes_can_be_sent_to_another_process(domain):
+    expansion = uq.GaussianField(SeparableExponential(0.5)).discretize(domain, uq.KarhunenLoeve(modes=4))
+    assert_allclose(pickle.loads(pickle.dumps(expansion)).draw(rng=0)(X[:2]), expansion.draw(rng=0)(X[:2]))
+
+
+def test_meshes_of_a_disc_agree_on_the_modes_that_its_symmetry_pairs():
+    field, method, x = uq.GaussianField(Exponential(0.5)), uq.KarhunenLoeve(modes=8), X[:2] - 0.5
+    coarse, fine = (field.discretize(uq.mesh.disc(size=size), method).draw(rng=0)(x) for size in (0.2, 0.09))
+    assert_allclose(coarse, fine, atol=5e-3)
 
 
 def test_clusters_stay_whole_and_meshes_agree():

@@ -1,4 +1,4 @@
-"""The leading eigenpairs of a symmetric positive semidefinite operator, by block Lanczos."""
+"""The leading eigenpairs of a symmetric positive semidefinite operator: how many to keep, and block Lanczos."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,11 @@ import numpy as np
 
 from .._arrays import Array, check_memory
 
+#: Points ``(dim, n)`` to the eigenfunctions there, ``(modes, n)``.
+Functions = Callable[[Array], Array]
+
+#: Eigenvalues closer than this, relatively, are one cluster.
+CLUSTER = 1e-4
 #: Wider than any cluster that the symmetry of a domain makes, so that no member of one is missed.
 _BLOCK = 16
 
@@ -56,3 +61,34 @@ def _orthonormal(rows: Array) -> Array:
     """Rows of the same span. Twice applied, this is as good as a QR factorisation and much faster."""
     values, vectors = np.linalg.eigh(rows @ rows.T)
     return (vectors / np.sqrt(values.clip(1e-15 * values.max(initial=0)))).T @ rows
+
+
+class Wanted:
+    """How many of some leading eigenvalues to keep; more than there are if they do not suffice."""
+
+    trace: float
+
+    def __init__(self, modes: int | None, energy: float | None, most: int) -> None:
+        self.modes, self.energy, self._most = modes, energy, most
+
+    def check(self, count: int) -> None:
+        if count > self._most + 1:
+            raise ValueError(
+                f"keeping {self.energy:.4%} of the variance takes more than {self._most:,} modes. "
+                "Ask for less, or use uq.Spectral(), which serves rough fields."
+            )
+
+    def __call__(self, values: Array) -> int:
+        count = self.modes or 1 + int(np.searchsorted(values.cumsum(), (self.energy or 1) * self.trace))
+        if count > len(values) and not self.modes:
+            # The eigenvalues to come are smaller than the middle one of these estimates, which is about right.
+            middle = len(values) // 3
+            ahead = ((self.energy or 1) * self.trace - values[:middle].sum()) / max(values[middle], 1e-300)
+            count = max(count, middle + int(min(ahead, 1e9))) if len(values) > 300 else count
+        self.check(count)
+        limit = count + 15
+        while count < min(len(values), limit) and values[count] > max(
+            (1 - CLUSTER) * values[count - 1], 1e-13 * values[0]
+        ):
+            count += 1
+        return count

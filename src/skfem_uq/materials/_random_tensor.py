@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._arrays import Array, Shape, chunks, finite, number
-from ..fields import Field, GaussianField
+from ..fields import Expansion, Field, GaussianField
+from ..fields._domains import Support
 from ..fields._laws import covariance_root
 from ..fields._mapped import Mapped, Stacked
+from ..fields._methods import expand
 from ..fields._translation import unit_covariance
 from ._gamma import gamma_quantile
 from ._mandel import DEVIATORIC, SPHERICAL
@@ -42,7 +44,7 @@ class RandomTensor(Material):
     delta_g
         The dispersion of UᵀU, which sets the anisotropy, in ``[0, sqrt(7/11))``.
     covariance
-        The correlation of the germ fields.
+        The correlation of the germ fields. If it has three lengths, a 2D problem lies in the plane of the first two.
     marginal
         The law of the factors g: ``"gamma"`` or ``"lognormal"``.
     delta_density
@@ -87,9 +89,9 @@ class RandomTensor(Material):
         self._correlation = np.eye(count) if correlation is None else finite(correlation, "correlation")
         self._mixing = _lower_root(self._correlation, count)
         self.covariance = unit_covariance(covariance, "delta and delta_g")
-        germs: Field = GaussianField(self.covariance, shape=_KERNEL_GERMS + count * (moduli_covariance is None))
+        germs: Field = _Section(self.covariance, shape=_KERNEL_GERMS + count * (moduli_covariance is None))
         if moduli_covariance is not None:
-            germs = Stacked(germs, GaussianField(unit_covariance(moduli_covariance, "delta"), shape=count))
+            germs = Stacked(germs, _Section(unit_covariance(moduli_covariance, "delta"), shape=count))
         self._fields = (germs,)
         self.field: Field = Mapped(germs, _OfGerms((6, 6), self._matrices))
         self.density_field = None if mean.density is None else Mapped(germs, _OfGerms((), self._densities))
@@ -199,6 +201,15 @@ class RandomTensor(Material):
         return (
             f"RandomTensor({self.mean!r}, delta={self.delta}, delta_g={self.delta_g:g}, covariance={self.covariance!r})"
         )
+
+
+class _Section(GaussianField):
+    """Germs whose model may have three lengths in a 2D problem, which is then a section of the 3D medium."""
+
+    def _discretize(self, support: Support, method: Any) -> Expansion:
+        if (len(support.lower), self.covariance._fixed_dim) != (2, 3):
+            return super()._discretize(support, method)
+        return expand(self, self.covariance._on(3)._along([0, 1], 3), support, method)
 
 
 @dataclass(frozen=True)
