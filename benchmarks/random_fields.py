@@ -58,7 +58,7 @@ def fields():
 def scaling():
     for cov, dim in [(SMOOTH, 2), (SMOOTH, 3), (ROUGH, 2), (ROUGH, 3)]:
         field, sizes = uq.GaussianField(cov), (POINTS, 10 * POINTS)
-        times = [per_sample(field, dim, n, batches=1)[0] for n in sizes]
+        times = [per_sample(field, dim, n, batches=3)[0] for n in sizes]
         memory = [peak(lambda n=n, field=field, dim=dim: per_sample(field, dim, n, batches=1)) for n in sizes]
         growth = times[1] / times[0], memory[1] / memory[0]
         print(f"{cov!r} {dim}D, ten times the points: {growth[0]:.1f} times the time, {growth[1]:.1f} the memory")

@@ -66,10 +66,10 @@ def test_a_rotated_model_on_a_flat_boundary_and_under_an_exact_problem():
 def test_many_points_get_the_field_of_few_within_the_reported_error(dim, cov):
     expansion = uq.GaussianField(cov, shape=2).discretize(uq.Box([0] * dim, [1] * dim))
     x, germs = (
-        np.random.default_rng(0).random((dim, 21_000)),
+        np.random.default_rng(0).random((dim, 40_000)),
         np.random.default_rng(1).standard_normal((3, expansion.size)),
     )
-    difference = expansion.at(x)(germs)[..., :500] - expansion.at(x[:, :500])(germs)
+    difference = expansion.at(x)(germs)[..., ::80] - expansion.at(x[:, ::80])(germs)
     assert difference.std() < max(expansion.covariance_error / 2, 1e-4)
 
 

@@ -137,7 +137,7 @@ class GridTransform(LatticeTransform):
                 self._spacing[axis] *= 0.95
 
     @cached_property
-    def _steps(self) -> tuple[list[Array], Any, Array]:
+    def _steps(self) -> tuple[list[Array], list[tuple[slice, Any, Array]]]:
         origins = self._t.min(axis=1) - 1.5 * self._spacing
         positions = (self._t.T - origins) / self._spacing
         shape = positions.max(axis=0).astype(int) + 3
@@ -147,26 +147,32 @@ class GridTransform(LatticeTransform):
             waves = np.exp(1j * np.outer(origins[axis] + h * np.arange(shape[axis]), m))
             matrices.append((waves / np.sinc(m * h / (2 * np.pi)) ** 4).astype(np.complex64))
         matrices[0] = np.hstack([matrices[0].real, -matrices[0].imag])
-        # Points in the order of their cells find the grid's values in the cache.
-        order = np.argsort(np.ravel_multi_index(tuple(positions.T.astype(int)), tuple(shape)))
-        return matrices, stencil(positions[order].T, tuple(shape), b_spline, np.float32), np.argsort(order)
+        # Blocks of points, each in the order of its cells, keep both the grid and the results in the cache.
+        blocks = []
+        for block in chunks(len(positions), 1, 2**15):
+            order = np.argsort(np.ravel_multi_index(tuple(positions[block].T.astype(int)), tuple(shape)))
+            blocks.append(
+                (block, stencil(positions[block][order].T, tuple(shape), b_spline, np.float32), np.argsort(order))
+            )
+        return matrices, blocks
 
     def apply(self, coefficients: Array) -> Array:
-        (first, *others), splines, ranks = self._steps
+        (first, *others), blocks = self._steps
         half = (self._reach[0] + 1, *self._grid[1:])  # the first index is never negative
         places = self._plus - self._reach[0] * np.prod(self._grid[1:])
-        values = np.empty((len(coefficients), splines.shape[0]))
-        for part in chunks(len(coefficients), max(splines.shape[1], 2**19), 2**24):
+        values, count = np.empty((len(coefficients), self._t.shape[1])), blocks[0][1].shape[1]
+        for part in chunks(len(coefficients), max(count, 2**19), 2**24):
             grids = np.zeros((np.prod(half), part.stop - part.start), np.complex64)
             grids[places] = coefficients[part].T
             for axis, matrix in enumerate(others):
                 lead = half[0] * int(np.prod([len(done) for done in others[:axis]]))
                 grids = matrix @ grids.reshape(lead, matrix.shape[1], -1)
             rows = grids.reshape(half[0], -1)
-            nodes = first @ np.concatenate([rows.real, rows.imag])
-            columns = splines @ nodes.reshape(splines.shape[1], -1)
-            for block in chunks(len(columns), 1, 1024):
-                values[part, block] = columns.take(ranks[block], axis=0).T
+            nodes = (first @ np.concatenate([rows.real, rows.imag])).reshape(count, -1)
+            for block, splines, ranks in blocks:
+                columns = splines @ nodes
+                for piece in chunks(len(ranks), 1, 1024):
+                    values[part, block][:, piece] = columns.take(ranks[piece], axis=0).T
         return values
 
 
