@@ -142,3 +142,13 @@ SQUARE = unit_mesh("quad", 2)
 def test_bad_input(make, error, message):
     with pytest.raises(error, match=message):
         make()
+
+
+def test_functions_of_the_solution_see_what_the_outputs_see():
+    problem = uq.Diffusion(SQUARE, 2.0, conditions=[uq.Dirichlet("xmin", 0), uq.Dirichlet("xmax", uq.Series([3.0]))])
+
+    def everything(s):
+        return [s.value([0.5, 0.2]), s.gradient([0.3, 0.9])[0], s.reaction("xmax"), s.reaction(["xmin", "xmax"])]
+
+    mc = uq.monte_carlo(problem, {"end": uq.Value([1, 0.5]), "all": everything}, samples=5, rng=0)
+    assert_allclose(mc["all"].samples, np.outer(mc["end"].samples, [0.5, 1, 2, 0]), atol=1e-12)
