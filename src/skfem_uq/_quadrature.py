@@ -1,9 +1,9 @@
-"""Gauss panels, and the Fourier transform of radial functions in any dimension."""
+"""Gauss panels, rules over directions, and the Fourier transform of radial functions in any dimension."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import erfc, gamma, j0, j1, jv
+from scipy.special import erfc, eval_chebyt, eval_gegenbauer, gamma, j0, j1, jv
 
 from ._arrays import Array, chunks
 
@@ -24,6 +24,23 @@ def graded_panels(count: int) -> tuple[Array, Array]:
 
 def sphere_area(dim: int) -> float:
     return 2 * np.pi ** (dim / 2) / gamma(dim / 2)
+
+
+def sphere_rule(dim: int, degrees: int) -> tuple[Array, Array]:
+    """Directions in 2D or 3D, and weights that sum to 1, exact for products of two harmonics below `degrees`."""
+    heights, weights = np.polynomial.legendre.leggauss(degrees if dim == 3 else 1)
+    z, angle = (grid.ravel() for grid in np.meshgrid(heights, np.pi * np.arange(2 * degrees) / degrees))
+    ring = np.sqrt(1 - z**2)
+    return np.array([ring * np.cos(angle), ring * np.sin(angle), z][:dim]), np.tile(weights, 2 * degrees) / (
+        4 * degrees
+    )
+
+
+def zonal(d: int, n: int, cosines: Array) -> Array:
+    """The kernel that picks the harmonics of degree n out of a function of directions."""
+    if d <= 2:
+        return (d if n else 1) * eval_chebyt(n, cosines)
+    return (2 * n + d - 2) / (d - 2) * eval_gegenbauer(n, d / 2 - 1, cosines)
 
 
 def bessel(dim: int, n: int, x: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, Shape, chunks, dot
+from .._quadrature import sphere_rule
 from ..fields._harmonics import solid_harmonics
 from ._data import Channel
 from ._problem import Quantity, Term
@@ -74,10 +75,10 @@ class BallProblem(RoundProblem):
         return np.concatenate(values, axis=-1).transpose(1, 2, 0).astype(complex), degrees.shape
 
     def _nodes(self, degrees: int) -> Array:
-        return self.radius * _sphere_rule(degrees)[0]
+        return self.radius * sphere_rule(3, degrees)[0]
 
     def _weights(self, quantity: Quantity, degrees: int, x: Array) -> Array:
-        poles, shares = _sphere_rule(degrees)
+        poles, shares = sphere_rule(3, degrees)
         return (self._extended(2.0 * np.arange(degrees) + 1, quantity, x, poles) * shares)[:, :, None]
 
 
@@ -88,11 +89,3 @@ def _zonal(weights: Array, t: Array, p: Array, order: float, shift: int) -> Arra
         total += weight * current
         before, current = current, 2 * (n + order) / (n + 1) * t * current - (n + 2 * order - 1) / (n + 1) * p * before
     return total
-
-
-def _sphere_rule(degrees: int) -> tuple[Array, Array]:
-    """Directions, and weights that sum to 1, exact for products of two harmonics below `degrees`."""
-    heights, weights = np.polynomial.legendre.leggauss(degrees)
-    z, angle = (grid.ravel() for grid in np.meshgrid(heights, np.pi * np.arange(2 * degrees) / degrees))
-    ring = np.sqrt(1 - z**2)
-    return np.array([ring * np.cos(angle), ring * np.sin(angle), z]), np.tile(weights, 2 * degrees) / (4 * degrees)

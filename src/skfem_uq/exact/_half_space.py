@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, Shape, chunks, dot, finite, show
+from .._quadrature import zonal
 from ..covariance import Covariance
 from ..fields import Expansion
 from ..fields._domains import Support
@@ -20,7 +21,7 @@ from ..fields._samplers import Sampler
 from ..fields._spectrum import flat_model
 from ..fields._wave_sum import WaveSum
 from ._data import Channel
-from ._hankel import directions, radial_integrals, zonal
+from ._hankel import directions, radial_integrals
 from ._problem import ExactProblem, Quantity, Term, by_octave
 
 

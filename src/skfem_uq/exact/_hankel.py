@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import eval_chebyt, eval_gegenbauer, gamma, hyp2f1
+from scipy.special import gamma, hyp2f1
 
 from .._arrays import Array, chunks
 from .._quadrature import bessel, sphere_area
@@ -29,13 +29,6 @@ def directions(d: int, degree: int) -> tuple[Array, Array]:
     diagonals = [(a + b) / np.sqrt(2) for a, b in itertools.combinations(axes, 2) if a @ b == 0]
     weights = np.r_[np.full(2 * d, (4 - d) / 2), np.ones(len(diagonals))] / (d * (d + 2))
     return np.vstack([axes, diagonals]).T, weights
-
-
-def zonal(d: int, n: int, cosines: Array) -> Array:
-    """The kernel that picks the harmonics of degree n out of a function of directions."""
-    if d <= 2:
-        return (d if n else 1) * eval_chebyt(n, cosines)
-    return (2 * n + d - 2) / (d - 2) * eval_gegenbauer(n, d / 2 - 1, cosines)
 
 
 def radial_integrals(

@@ -9,6 +9,7 @@ import numpy as np
 import skfem
 
 from .._arrays import Array, finite, frozen, positive, show
+from .._quadrature import sphere_area
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +206,7 @@ def _shell_rule(shell: Shell, count: int) -> tuple[Array, Array]:
     z = (2 * j - 1) * (dim == 3)
     w = np.sqrt(1 - z**2) * np.exp(2j * np.pi * j * (1 if dim == 2 else count * (np.sqrt(5) - 1) / 2))
     x = shell.center[:, None] + shell.radius * np.array([w.real, w.imag, z][:dim])
-    return x, np.full(count, 2 * (dim - 1) * np.pi * shell.radius ** (dim - 1) / count)
+    return x, np.full(count, sphere_area(dim) * shell.radius ** (dim - 1) / count)
 
 
 def _mesh_support(mesh: skfem.Mesh) -> Support:

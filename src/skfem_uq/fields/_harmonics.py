@@ -8,7 +8,7 @@ from scipy.fft import dct
 from scipy.special import sph_legendre_p_all
 
 from .._arrays import Array, frozen
-from .._quadrature import panels
+from .._quadrature import panels, sphere_area
 from ..covariance import Covariance, Nugget
 from ..covariance._combined import refuse_nugget
 from ._domains import Shell, Support
@@ -66,7 +66,7 @@ def conjugates(degrees: Array, dim: int) -> Array:
 
 
 def _area(dim: int, radius: float) -> float:
-    return 2 * np.pi * radius if dim == 2 else 4 * np.pi * radius**2
+    return sphere_area(dim) * radius ** (dim - 1)
 
 
 @lru_cache(maxsize=8)

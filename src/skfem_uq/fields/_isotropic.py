@@ -11,10 +11,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import eval_chebyt, eval_legendre
 
 from .._arrays import Array, chunks, flat_points, number
-from .._quadrature import extent_of, hankel
+from .._quadrature import extent_of, hankel, sphere_rule, zonal
 from ..covariance import Covariance
 from ..covariance._elementary import Elementary
 from ..covariance._gstools import as_covariance
@@ -31,6 +30,8 @@ from ._waves import Waves, joined
 
 #: Directions ``(n, dim)`` to the covariance ``(n, components, components)`` of a wave's amplitude.
 Polarisation = Callable[[Array], Array]
+#: A polarisation has harmonics of degrees 0 to 4.
+_DEGREES = 5
 
 
 class _IsotropicField(Homogeneous):
@@ -48,18 +49,13 @@ class _IsotropicField(Homogeneous):
     def _at_lag(self, h: Array) -> Array:
         """The harmonics of a polarisation over the directions each transform by their own Bessel function."""
         r = np.linalg.norm(h, axis=0)
-        units, weights = _directions(self.dim)
-        cosines, total = (h / np.where(r > 0, r, 1)).T @ units.T, 0.0
+        units, weights = sphere_rule(self.dim, _DEGREES)
+        cosines, total = (h / np.where(r > 0, r, 1)).T @ units, 0.0
         for model, polarisation in self._parts:
-            matrices = polarisation(units)
+            matrices = polarisation(units.T)
             for n in range(0, 2 * len(self.shape) + 1, 2):
-                zonal = (
-                    (2 * n + 1) * eval_legendre(n, cosines)
-                    if self.dim == 3
-                    else min(n + 1, 2) * eval_chebyt(n, cosines)
-                )
                 radial = (-1) ** (n // 2) * model.variance * _radial(model._unit, self.dim, n)(r / model.length)
-                total = total + np.tensordot(radial[:, None] * zonal * weights, matrices, 1)
+                total = total + np.tensordot(radial[:, None] * zonal(self.dim, n, cosines) * weights, matrices, 1)
         return np.asarray(total)
 
     def _between(self, x: Array, y: Array) -> Array:
@@ -90,9 +86,9 @@ class _IsotropicField(Homogeneous):
 
     def _waves(self, model: Elementary, polarisation: Polarisation, box: Support, stretch: float) -> Waves:
         waves = term_waves(model, box, model.variance, stretch)
-        norms, (units, weights) = np.linalg.norm(waves.k, axis=0), _directions(self.dim)
+        norms, (units, weights) = np.linalg.norm(waves.k, axis=0), sphere_rule(self.dim, _DEGREES)
         matrices = polarisation((waves.k / np.where(norms > 0, norms, 1)).T)
-        matrices[norms == 0] = np.tensordot(weights, polarisation(units), 1)
+        matrices[norms == 0] = np.tensordot(weights, polarisation(units.T), 1)
         # Each polarisation is a multiple of a projector, which is its own root.
         traces, squares = np.einsum("jaa->j", matrices), np.einsum("jab,jab->j", matrices, matrices)
         factors = matrices * np.sqrt(traces / squares)[:, None, None]
@@ -244,13 +240,3 @@ def _radial(model: Elementary, dim: int, n: int) -> Callable[[Array], Array]:
     density, log_r = partial(model._density, dim=dim), np.linspace(np.log(1e-6), np.log(1e4), 500)
     spline = CubicSpline(log_r, hankel(density, np.exp(log_r), dim, extent_of(density, dim), n))
     return lambda r: np.where((r > 1e-6) & (r < 1e4), spline(np.log(r.clip(1e-6, 1e4))), 0)
-
-
-def _directions(dim: int) -> tuple[Array, Array]:
-    """Unit vectors in rows, and weights that average polynomials up to degree 9."""
-    angles = np.pi * np.arange(10) / 5
-    if dim == 2:
-        return np.c_[np.cos(angles), np.sin(angles)], np.full(10, 0.1)
-    heights, weights = np.polynomial.legendre.leggauss(5)
-    z, angle = (grid.ravel() for grid in np.meshgrid(heights, angles))
-    return np.c_[np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z], np.tile(weights, 10) / 20

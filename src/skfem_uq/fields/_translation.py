@@ -13,11 +13,10 @@ from .._arrays import Array, Shape, show
 from ..covariance import Covariance, Nugget
 from ..covariance._combined import Warped
 from ..covariance._gstools import as_covariance
+from ._germ_table import PIECES, REACH, look_up
 from ._laws import GaussianField
 from ._mapped import Mapped
 from ._series import Fixed, as_shape
-
-_REACH, _PIECES = 8.0, 2048
 
 
 class LognormalField(Mapped):
@@ -190,10 +189,10 @@ class _Quantiles:
             raise TypeError("the marginal needs its parameters, as in scipy.stats.gamma(4, scale=0.25).") from None
         if quartiles.shape != (2,) or not np.isfinite(quartiles).all():
             raise ValueError(f"the marginal must be one law with valid parameters, but its quartiles are {quartiles}.")
-        values = self._exact(np.linspace(-_REACH, _REACH, 2 * _PIECES + 1))
+        values = self._exact(np.linspace(-REACH, REACH, 2 * PIECES + 1))
         finite = np.isfinite(values)
-        spline = CubicSpline(np.arange(_PIECES + 1), np.where(finite, values, 0)[::2])
-        error = np.abs(spline(np.arange(_PIECES) + 0.5) - values[1::2])
+        spline = CubicSpline(np.arange(PIECES + 1), np.where(finite, values, 0)[::2])
+        error = np.abs(spline(np.arange(PIECES) + 0.5) - values[1::2])
         # Near a bound of the law the values are small, and must keep their sign and their digits.
         good = error <= 1e-10 * np.minimum(np.abs(values[1::2]) + np.ptp(quartiles), 1e3 * np.abs(values[1::2]))
         self._table, self._good = spline.c, good & finite[:-1:2] & finite[2::2] & (np.diff(values[::2]) > 0)
@@ -207,11 +206,8 @@ class _Quantiles:
         return values
 
     def __call__(self, z: Array) -> Array:
-        position = (np.clip(z, -_REACH, _REACH) + _REACH) * (_PIECES / (2 * _REACH))
-        piece = np.minimum(position.astype(np.intp), _PIECES - 1)
-        t, (a, b, c, d) = position - piece, (row.take(piece) for row in self._table)
-        values = ((a * t + b) * t + c) * t + d
-        if (hard := ~self._good.take(piece) | (np.abs(z) > _REACH)).any():
+        values, piece = look_up(self._table, z)
+        if (hard := ~self._good.take(piece) | (np.abs(z) > REACH)).any():
             values[hard] = self._exact(z[hard])
         return values
 
@@ -228,7 +224,7 @@ class _Quantiles:
 
     def germ_correlation(self) -> tuple[Callable[[Array], Array], float]:
         """The germ correlation as a function of the field's, from Hermite's series; and the least of the field's."""
-        z = np.linspace(-_REACH, _REACH, 32_001)
+        z = np.linspace(-REACH, REACH, 32_001)
         weights, values = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum(), self(z)
         values = values - weights @ values
         if (
