@@ -1,107 +1,17 @@
 """Uncertainty quantification for scikit-fem. Import it as ``import skfem_uq as uq``."""
 
-from . import covariance, exact, materials, mesh, plot
+# ruff: noqa: F403
+
+from . import covariance, exact, fem, fields, homogenization, materials, mesh, microstructure, plot, study, waves
 from ._arrays import points
-from .fem import (
-    BodyForce,
-    Diffusion,
-    Dirichlet,
-    Displacement,
-    Elasticity,
-    Flux,
-    Gradient,
-    Plate,
-    Reaction,
-    Rigid,
-    Slope,
-    Solution,
-    Strain,
-    Stress,
-    Traction,
-    Value,
-)
-from .fields import (
-    Box,
-    Circle,
-    Expansion,
-    Field,
-    FourierSeries,
-    GaussianField,
-    IsotropicTensorField,
-    IsotropicVectorField,
-    KarhunenLoeve,
-    LognormalField,
-    RandomizedSpectral,
-    Series,
-    Spectral,
-    SpectralField,
-    Sphere,
-    TranslationField,
-    WhiteNoise,
-    polar,
-)
-from .study import (
-    Convergence,
-    Results,
-    Statistic,
-    Validation,
-    convergence,
-    monte_carlo,
-    propagate_covariance,
-    solve,
-    validate,
-)
+from ._threads import threads
+from .fem import *
+from .fields import *
+from .homogenization import *
+from .study import *
+from .waves import *
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "BodyForce",
-    "Box",
-    "Circle",
-    "Convergence",
-    "Diffusion",
-    "Dirichlet",
-    "Displacement",
-    "Elasticity",
-    "Expansion",
-    "Field",
-    "Flux",
-    "FourierSeries",
-    "GaussianField",
-    "Gradient",
-    "IsotropicTensorField",
-    "IsotropicVectorField",
-    "KarhunenLoeve",
-    "LognormalField",
-    "Plate",
-    "RandomizedSpectral",
-    "Reaction",
-    "Results",
-    "Rigid",
-    "Series",
-    "Slope",
-    "Solution",
-    "Spectral",
-    "SpectralField",
-    "Sphere",
-    "Statistic",
-    "Strain",
-    "Stress",
-    "Traction",
-    "TranslationField",
-    "Validation",
-    "Value",
-    "WhiteNoise",
-    "convergence",
-    "covariance",
-    "exact",
-    "materials",
-    "mesh",
-    "monte_carlo",
-    "plot",
-    "points",
-    "polar",
-    "propagate_covariance",
-    "solve",
-    "validate",
-]
+__all__ = ["covariance", "exact", "materials", "mesh", "microstructure", "plot", "points", "threads"]
+__all__ += fem.__all__ + fields.__all__ + homogenization.__all__ + study.__all__ + waves.__all__

@@ -6,16 +6,15 @@ times slower in 3D; the Cholesky libraries either lack wheels for some platform 
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dgemm, dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf
-from threadpoolctl import ThreadpoolController
 
 from .._arrays import Array, check_memory
+from .._threads import serial_blas
 
 
 @dataclass
@@ -84,7 +83,7 @@ class Analysis:
 
     def threads(self) -> AbstractContextManager[Any]:
         """Small fronts run faster on one thread: waking another costs more than the work."""
-        return nullcontext() if self.widest > 1500 else _blas().limit(limits=1, user_api="blas")
+        return nullcontext() if self.widest > 1500 else serial_blas()
 
 
 class Factor:
@@ -148,8 +147,3 @@ def _add(flat: Array, size: int, places: Array, update: Array) -> None:
             continue
         for source_rows, target_rows in runs[index:]:
             dense[target_rows, target] += update[source_rows, source]
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -1,5 +1,6 @@
 """The outputs of a problem as a function of its germs, by the route that needs the fewest solves."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -26,8 +27,12 @@ class Evaluator:
     makes it a weighted sum of the loads. By samples: substitute for each draw, as a random material must.
     """
 
+    threaded = True
+    solver: str | None = None
+
     def __init__(self, system: System, probes: Probes, outputs: Mapping[str, Any], samples: float) -> None:
         self._system, self._cache, self._samples = system, ProbeCache(probes), samples
+        self.counts: Counter[str] = Counter()
         self.expansions, self.mesh = system.inputs.expansions, system.space.mesh
         self._outputs = {name: self._bind(name, output) for name, output in outputs.items()}
         self._probes = {name: output for name, output in self._outputs.items() if isinstance(output, Probe)}

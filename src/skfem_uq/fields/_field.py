@@ -149,6 +149,8 @@ class Expansion(Field):
     _origin: Any = None
     #: The number of coordinates of its points, where that is fixed.
     _dim: int | None = None
+    #: True if the germs only seed a generator, as for a point field: the draw is then no function of them to speak of.
+    _seeded = False
 
     @abstractmethod
     def _sampler(self, x: Array) -> Sampler:

@@ -1,5 +1,6 @@
 """All that a study needs of a problem."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
@@ -16,6 +17,18 @@ class Evaluator(Protocol):
     @property
     def mesh(self) -> Any:
         """The mesh on whose nodes whole-mesh outputs lie."""
+
+    @property
+    def threaded(self) -> bool:
+        """Whether one call keeps all of `thread_count` cores busy, so that more processes would not help."""
+
+    @property
+    def solver(self) -> str | None:
+        """The name of the linear solver in use, if each sample needs one."""
+
+    @property
+    def counts(self) -> Counter[str]:
+        """Running totals over all calls, such as ``"iterations"`` and ``"fallbacks"`` to a direct solve."""
 
     @property
     def cell_size(self) -> float: ...

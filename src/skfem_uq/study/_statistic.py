@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._arrays import Array, Shape, finite, frozen
+from ._display import StatisticDisplay
 
 #: Outputs of up to so many values have a covariance matrix, and keep their samples.
 MOST_FOR_COVARIANCE, MOST_FOR_SAMPLES = 1024, 256
@@ -16,7 +17,7 @@ _MOST_KEPT = 2**27
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Statistic:
+class Statistic(StatisticDisplay):
     """The statistics of one output. Arrays are read-only.
 
     Attributes

@@ -1,0 +1,3 @@
+"""Point fields, inclusions, level cuts, tessellations and maximum-entropy laws."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Elastic waves by explicit spectral elements."""
+
+__all__: list[str] = []
