@@ -29,11 +29,20 @@ class Results(ResultsDisplay):
         The scikit-fem mesh, of the problem's degree, whose nodes ``mesh.p`` carry the whole-mesh outputs.
     inputs
         For each random input, its description, number of `germs` and `covariance_error`.
+    solver
+        The name of the linear solver, or None if the samples needed none of their own.
+    iterations
+        The mean number of its iterations per sample.
+    fallbacks
+        The number of samples for which it gave way to a direct solve.
     """
 
     _statistics: Mapping[str, Statistic]
     mesh: Any
     inputs: tuple[Approximation, ...]
+    solver: str | None = None
+    iterations: float = 0.0
+    fallbacks: int = 0
 
     def __getitem__(self, name: str) -> Statistic:
         if name not in self._statistics:
@@ -56,4 +65,7 @@ class Results(ResultsDisplay):
         for field, germs, error in self.inputs:
             accuracy = "cut at the mesh's resolution" if np.isnan(error) else f"covariance error {error:.1e}"
             lines.append(f"input {field}: {germs:,} germs, {accuracy}")
+        if self.solver is not None:
+            effort = f", {self.iterations:.1f} iterations per sample, {self.fallbacks:,} fell back to a direct solve"
+            lines.append(f"solver: {self.solver}{effort if self.iterations or self.fallbacks else ''}")
         return "\n".join(lines)

@@ -55,6 +55,7 @@ def monte_carlo(
         raise ValueError(f"keep names {unknown}, but the outputs are {list(outputs)}.")
     stream = _stream(evaluator, rng)
     gathered: dict[str, Sampled] = {}
+    before = evaluator.counts.copy()
     for part in chunks(samples, 1, evaluator.batch):
         for name, values in _evaluate(evaluator, stream(part.start, part.stop), part.start).items():
             if name not in gathered:
@@ -67,7 +68,9 @@ def monte_carlo(
         name: moments.statistic(_limit=_limit(evaluator, name), **_labels(evaluator, name))
         for name, moments in gathered.items()
     }
-    return _results(evaluator, statistics)
+    counts = evaluator.counts - before
+    effort = {"iterations": counts["iterations"] / samples, "fallbacks": counts["fallbacks"]}
+    return _results(evaluator, statistics, solver=evaluator.solver, **effort)
 
 
 def propagate_covariance(problem: Problem, outputs: Mapping[str, Any]) -> Results:
@@ -131,6 +134,6 @@ def _labels(evaluator: Evaluator, name: str) -> dict[str, Any]:
     return {"_quantity": quantity, "points": points}
 
 
-def _results(evaluator: Evaluator, statistics: dict[str, Statistic]) -> Results:
+def _results(evaluator: Evaluator, statistics: dict[str, Statistic], **rest: Any) -> Results:
     inputs = tuple(Approximation(repr(e._law or e), e.size, e.covariance_error) for e in evaluator.expansions)
-    return Results(statistics, evaluator.mesh, inputs)
+    return Results(statistics, evaluator.mesh, inputs, **rest)
