@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, number
+from .._arrays import Array
 from ..fields import Field
-from ..fields._series import Fixed
 from ._mandel import IDENTITY
-from ._material import Material, checked_density
+from ._material import Material, check_densities, parameter
 
 #: For each pair: Lamé's constants from the pair and the density, and what makes the material stable.
 _PAIRS: dict[tuple[str, ...], tuple[Callable[..., tuple[Any, Any]], str]] = {
@@ -30,8 +29,8 @@ class Isotropic(Material):
     """An isotropic material, from one pair of constants.
 
     Give `young` and `poisson`; `lam` and `mu`; `bulk` and `shear`; or `vp` and `vs` with `density`. They are
-    the constants of the 3D material, in 2D problems too. Each may be a number, a function of points or a
-    scalar field. A uniform material has all of them as attributes.
+    the constants of the 3D material, in 2D problems too. Each, and the density, may be a number, a function
+    of points or a scalar field. A uniform material has all of them as attributes.
 
     >>> Isotropic(lam=2.0, mu=2.0).poisson
     0.25
@@ -48,7 +47,7 @@ class Isotropic(Material):
         shear: Any = None,
         vp: Any = None,
         vs: Any = None,
-        density: float | None = None,
+        density: Any = None,
     ) -> None:
         names = [name for pair in _PAIRS for name in pair]
         values = (young, poisson, lam, mu, bulk, shear, vp, vs)
@@ -58,9 +57,11 @@ class Isotropic(Material):
             raise TypeError(f"Isotropic needs one pair of constants ({pairs}), got {list(given) or 'none'}.")
         if vp is not None and density is None:
             raise TypeError("vp and vs need density= to give a stiffness.")
-        self.density = checked_density(density)
-        self._given = {name: _parameter(value, name) for name, value in given.items()}
+        self._set_density(density)
+        self._given = {name: parameter(value, name) for name, value in given.items()}
         self._fields = tuple(value for value in self._given.values() if isinstance(value, Field))
+        if vp is not None and self.density_field is not None:
+            self._fields += (self.density_field,)
         self._check_constants()
 
     def _check_constants(self) -> None:
@@ -80,9 +81,11 @@ class Isotropic(Material):
 
     def _lame(self, *values: Array) -> tuple[Array, Array]:
         remaining = iter(values)
-        pair = np.broadcast_arrays(*(next(remaining) if isinstance(v, Field) else v for v in self._given.values()))
+        given = [*self._given.values(), self._density if "vp" in self._given else 1.0]
+        *pair, density = np.broadcast_arrays(*(next(remaining) if isinstance(v, Field) else v for v in given))
+        check_densities(density)
         with np.errstate(divide="ignore", invalid="ignore"):
-            lam, mu = _PAIRS[tuple(self._given)][0](*pair, self.density)
+            lam, mu = _PAIRS[tuple(self._given)][0](*pair, density)
             stable = np.isfinite(lam) & np.isfinite(mu) & (mu > 0) & (3 * lam + 2 * mu > 0)
         if not stable.all():
             found = (f"{name}={v.flat[stable.argmin()]:g}" for name, v in zip(self._given, pair, strict=True))
@@ -101,7 +104,7 @@ class Isotropic(Material):
 
     def _mass(self) -> float:
         if self.density is None:
-            raise AttributeError(f"wave speeds need a density, and {self!r} has none.")
+            raise AttributeError(f"wave speeds need a single density, and {self!r} has none.")
         return self.density
 
     @property
@@ -137,18 +140,8 @@ class Isotropic(Material):
         return self._constant("vs", lambda lam, mu: (mu / self._mass()) ** 0.5)
 
     def __repr__(self) -> str:
-        given = self._given | ({} if self.density is None else {"density": self.density})
+        given = self._given | ({} if self._density is None else {"density": self._density})
         return "Isotropic(" + ", ".join(f"{name}={value!r}" for name, value in given.items()) + ")"
 
 
 _TERMS = np.array([np.outer(IDENTITY, IDENTITY), 2 * np.eye(6)])
-
-
-def _parameter(value: Any, name: str) -> float | Field:
-    if not isinstance(value, Field):
-        return Fixed(value, (), name) if callable(value) else number(value, name)
-    if not value._pointwise:
-        raise TypeError(f"{name} needs values at points, and white noise has none. Use a uq.LognormalField.")
-    if value.shape != ():
-        raise ValueError(f"{name} must be a scalar field, of shape (); got a field of shape {value.shape}.")
-    return value

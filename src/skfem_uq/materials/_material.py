@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, finite, frozen, positive
+from .._arrays import Array, finite, frozen, number, positive
 from ..fields import Field
+from ..fields._series import Fixed
 from ._algebra import anisotropy_index, nearest_isotropic, plane_waves, rotate
 from ._mandel import WEIGHTS
 
@@ -21,10 +22,14 @@ class Material(ABC):
     Attributes
     ----------
     density
-        The mass per volume, or None. Static problems do not use it: give weight as a `BodyForce`.
+        The mass per volume, or None if there is none or it varies. Static problems do not use it: give weight
+        as a `BodyForce`.
+    density_field
+        If not None, the density as a scalar field, of the same draw as the material.
     """
 
     density: float | None
+    density_field: Field | None = None
 
     #: The fields that the stiffness depends on.
     _fields: tuple[Field, ...] = ()
@@ -32,6 +37,18 @@ class Material(ABC):
     @abstractmethod
     def _stiffness(self, *values: Array) -> Array:
         """Mandel matrices ``(..., 6, 6)`` from the values ``(*shape, ...)`` of `_fields`."""
+
+    def _set_density(self, density: Any) -> None:
+        """From None, a number, a function of points or a field."""
+        value = None if density is None else parameter(density, "density")
+        if isinstance(value, Field):
+            self.density, self.density_field = None, value
+        else:
+            self.density = checked_density(value)
+
+    @property
+    def _density(self) -> float | Field | None:
+        return self.density if self.density_field is None else self.density_field
 
     @property
     def mandel(self) -> Array:
@@ -54,11 +71,11 @@ class Material(ABC):
         from ._isotropic import Isotropic
 
         matrix = nearest_isotropic(self.mandel)
-        return Isotropic(lam=matrix[0, 1], mu=matrix[3, 3] / 2, density=self.density)
+        return Isotropic(lam=matrix[0, 1], mu=matrix[3, 3] / 2, density=self._density)
 
     def rotated(self, rotation: Any) -> "Anisotropic":
         """The material turned by an orthogonal matrix, a SciPy ``Rotation``, or an angle in radians about z."""
-        return Anisotropic(mandel=rotate(self.mandel, rotation), density=self.density)
+        return Anisotropic(mandel=rotate(self.mandel, rotation), density=self._density)
 
     def phase_speeds(self, direction: ArrayLike) -> Array:
         """The three speeds ``(3, ...)``, fastest first, of plane waves along directions ``(3, ...)``."""
@@ -74,7 +91,7 @@ class Material(ABC):
 
     def _plane_waves(self, direction: ArrayLike) -> tuple[Array, Array, Array]:
         if self.density is None:
-            raise ValueError("wave speeds need a material with density=.")
+            raise ValueError("wave speeds need a material with density=, and a single number for it.")
         return plane_waves(self.mandel, self.density, direction)
 
 
@@ -82,12 +99,10 @@ class Anisotropic(Material):
     """A uniform material with any symmetric positive definite 6 × 6 stiffness, order 11, 22, 33, 23, 13, 12.
 
     Name the convention: the shear entries of `mandel` are twice those of `voigt`. A 2D problem takes the
-    same 6 × 6 matrix and reduces it by its `plane`.
+    same 6 × 6 matrix and reduces it by its `plane`. `density` may be a number, a function of points or a field.
     """
 
-    def __init__(
-        self, *, mandel: ArrayLike | None = None, voigt: ArrayLike | None = None, density: float | None = None
-    ) -> None:
+    def __init__(self, *, mandel: ArrayLike | None = None, voigt: ArrayLike | None = None, density: Any = None) -> None:
         if (mandel is None) == (voigt is None):
             raise TypeError("Anisotropic needs exactly one of mandel= and voigt=.")
         matrix = finite(voigt if mandel is None else mandel, "the stiffness matrix")
@@ -96,13 +111,13 @@ class Anisotropic(Material):
         self._matrix = positive_definite(matrix, "the stiffness matrix") * (
             np.outer(WEIGHTS, WEIGHTS) if mandel is None else 1
         )
-        self.density = checked_density(density)
+        self._set_density(density)
 
     def _stiffness(self, *values: Array) -> Array:
         return self._matrix
 
     def __repr__(self) -> str:
-        return f"Anisotropic(mandel={self._matrix.tolist()}, density={self.density})"
+        return f"Anisotropic(mandel={self._matrix.tolist()}, density={self._density!r})"
 
 
 def positive_definite(matrix: Array, name: str) -> Array:
@@ -123,3 +138,19 @@ def positive_definite(matrix: Array, name: str) -> Array:
 
 def checked_density(density: Any) -> float | None:
     return None if density is None else positive(density, "density")
+
+
+def check_densities(values: Array) -> None:
+    if (least := np.min(values, initial=np.inf)) <= 0:
+        raise ValueError(f"the density must be positive everywhere, got {least:g}. A uq.LognormalField always is.")
+
+
+def parameter(value: Any, name: str) -> float | Field:
+    """A constant of a material: a number, or a scalar field, which a function of points becomes."""
+    if not isinstance(value, Field):
+        return Fixed(value, (), name) if callable(value) else number(value, name)
+    if not value._pointwise:
+        raise TypeError(f"{name} needs values at points, and white noise has none. Use a uq.LognormalField.")
+    if value.shape != ():
+        raise ValueError(f"{name} must be a scalar field, of shape (); got a field of shape {value.shape}.")
+    return value

@@ -1,5 +1,7 @@
 """Anisotropic materials from the constants of their symmetry class. Use `Material.rotated` for other axes."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,7 +9,7 @@ from .._arrays import finite, number, positive
 from ._material import Anisotropic, positive_definite
 
 
-def orthotropic(*, young: ArrayLike, poisson: ArrayLike, shear: ArrayLike, density: float | None = None) -> Anisotropic:
+def orthotropic(*, young: ArrayLike, poisson: ArrayLike, shear: ArrayLike, density: Any = None) -> Anisotropic:
     """From ``young = (E1, E2, E3)``, ``poisson = (ν23, ν13, ν12)`` and ``shear = (G23, G13, G12)``.
 
     A stress along i contracts the material along j by ``ν_ij`` times its strain along i.
@@ -22,7 +24,7 @@ def orthotropic(*, young: ArrayLike, poisson: ArrayLike, shear: ArrayLike, densi
 
 
 def transversely_isotropic(
-    *, c11: float, c33: float, c13: float, c44: float, c66: float, density: float | None = None
+    *, c11: float, c33: float, c13: float, c44: float, c66: float, density: Any = None
 ) -> Anisotropic:
     """From Voigt constants, with the third axis as that of symmetry."""
     c11, c33, c13, c44, c66 = (number(value, "each constant") for value in (c11, c33, c13, c44, c66))
@@ -32,7 +34,7 @@ def transversely_isotropic(
     return Anisotropic(voigt=matrix, density=density)
 
 
-def cubic(*, c11: float, c12: float, c44: float, density: float | None = None) -> Anisotropic:
+def cubic(*, c11: float, c12: float, c44: float, density: Any = None) -> Anisotropic:
     """From Voigt constants, with the edges of the cube along the axes."""
     c11, c12, c44 = (number(value, "each constant") for value in (c11, c12, c44))
     matrix = np.diag([c11 - c12] * 3 + [c44] * 3)

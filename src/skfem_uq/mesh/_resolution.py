@@ -1,0 +1,47 @@
+"""Whether a mesh is fine enough for the random fields on it."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .._arrays import AXES, Array
+from ..covariance import Covariance, Nugget
+from ..fields import Field
+
+
+def warn_if_unresolved(fields: Iterable[Field], spacing: Array, stacklevel: int = 3) -> None:
+    """Warn if neighbouring points of a mesh are so far apart that a field is all but unrelated at them.
+
+    `spacing` is the distance along each axis between the points at which the medium is sampled: ``(dim,)``, or
+    ``(cells, dim)``, of which the median counts, since a graded mesh is coarse where little happens. The limit
+    is a correlation of 1/2, at 0.7 to 0.9 correlation lengths. A nugget is meant to be unresolved.
+    """
+    gaps = np.median(np.atleast_2d(spacing), axis=0)
+    for model in {id(model): model for field in fields for model in _models(field)}.values():
+        terms = [term for term in model._terms if not isinstance(term, Nugget)]
+        dim = max(len(gaps), model._fixed_dim)
+        if not terms or model._fixed_dim not in (0, dim):
+            continue
+        lags = np.eye(dim, len(gaps)) * gaps
+        correlations = sum(term._on(dim)._at_lag(lags) for term in terms) / sum(term.variance for term in terms)
+        # A very rough model loses half of its correlation at once, and no mesh would follow it.
+        coarse = (correlations < 0.5) & (gaps > 0.5 * min(term._scales(dim).min() for term in terms))
+        if coarse.any():
+            axis = np.where(coarse, correlations, 1).argmin()
+            warnings.warn(
+                f"the mesh does not resolve the correlation length of {model!r}: its points are {gaps[axis]:.3g} "
+                f"apart along {AXES[axis]}, where the correlation has fallen to {correlations[axis]:.2f}. "
+                "Refine the mesh or raise the degree, until they are at most half a correlation length apart.",
+                stacklevel=stacklevel,
+            )
+            return
+
+
+def _models(field: Field) -> Iterator[Covariance]:
+    """The covariances of the Gaussian fields that this one is made of."""
+    model = getattr(getattr(field, "_origin", None) or field, "_model", None)
+    if isinstance(model, Covariance):
+        yield model
+    for parent in field._parents:
+        yield from _models(parent)
