@@ -14,7 +14,12 @@ from ..mesh._geometry import Geometry, Sites, determinant
 from ._files import replacing
 
 
-def to_grid(mesh: skfem.Mesh, nodal: Mapping[str, Array], other: Mapping[str, Array]) -> Any:
+def to_grid(
+    mesh: skfem.Mesh,
+    nodal: Mapping[str, Array],
+    other: Mapping[str, Array],
+    cellwise: Mapping[str, Array] | None = None,
+) -> Any:
     """A grid with quadratic cells kept. Arrays are ``(*value, points)``."""
     import pyvista
 
@@ -26,10 +31,27 @@ def to_grid(mesh: skfem.Mesh, nodal: Mapping[str, Array], other: Mapping[str, Ar
     sized = np.c_[np.full(len(cells), cells.shape[1]), cells].ravel()
     types = np.full(len(cells), kind.vtk_types[order - 1], np.uint8)
     grid = pyvista.UnstructuredGrid(sized, types, _columns(mesh.p, kind.dim))
-    for name, values in nodal.items():
-        grid.point_data[name] = _columns(values, kind.dim)
-    for name, values in other.items():
-        grid.field_data[name] = _columns(values, kind.dim)
+    return _filled(grid, kind.dim, nodal, other, cellwise or {})
+
+
+def points_to_grid(x: Array, nodal: Mapping[str, Array], other: Mapping[str, Array], joined: bool = True) -> Any:
+    """A grid of points ``(dim, ...)``, joined as a lattice if they have one to three axes. Arrays are flat."""
+    import pyvista
+
+    points = np.pad(x.reshape(len(x), -1).T, ((0, 0), (0, 3 - len(x))))
+    if joined and 2 <= x.ndim <= 4:
+        grid = pyvista.StructuredGrid()
+        grid.points, grid.dimensions = points, (*x.shape[:0:-1], 1, 1)[:3]
+    else:
+        grid = pyvista.PolyData(points)
+    return _filled(grid.cast_to_unstructured_grid(), len(x), nodal, other, {})
+
+
+def _filled(grid: Any, dim: int, *groups: Mapping[str, Array]) -> Any:
+    for data, arrays in zip((grid.point_data, grid.field_data, grid.cell_data), groups, strict=True):
+        for name, values in arrays.items():
+            # VTK's names are C strings in UTF-8.
+            data[name.replace("\0", "\ufffd").encode(errors="replace").decode()] = _columns(np.asarray(values), dim)
     return grid
 
 
@@ -43,7 +65,7 @@ def write_grid(grid: Any, path: str | os.PathLike[str]) -> None:
     # VTK writes names into its XML as they are, so it gets stand-ins, which are then replaced by quoted names.
     grid = grid.copy()
     names: dict[str, str] = {}
-    for data in (grid.GetPointData(), grid.GetFieldData()):
+    for data in (grid.GetPointData(), grid.GetCellData(), grid.GetFieldData()):
         for array in map(data.GetAbstractArray, range(data.GetNumberOfArrays())):
             names[stand_in := f"array {len(names)}"] = array.GetName()
             array.SetName(stand_in)
@@ -61,12 +83,12 @@ def write_grid(grid: Any, path: str | os.PathLike[str]) -> None:
 
 def _quoted(name: str) -> str:
     """The inside of a double-quoted XML attribute. XML has no way to write most control characters."""
-    legal = "".join(c if c >= " " or c in "\t\n\r" else "\ufffd" for c in name)
+    legal = "".join(c if (c >= " " or c in "\t\n\r") and c not in "\ufffe\uffff" else "\ufffd" for c in name)
     return quoteattr(legal, {'"': "&quot;"})[1:-1]
 
 
 def _columns(values: Array, dim: int) -> Array:
     """One row per point, with plane vectors and tensors padded to three dimensions."""
-    if values.shape[:-1] in ((dim,), (dim, dim)):
+    if dim > 1 and values.shape[:-1] in ((dim,), (dim, dim)):
         values = np.pad(values, [(0, 3 - dim)] * (values.ndim - 1) + [(0, 0)])
     return np.array(values if values.ndim == 1 else values.reshape(-1, values.shape[-1]).T, order="C")

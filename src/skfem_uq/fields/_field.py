@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, Seed, Shape, chunks, finite, flat_points, frozen, paired_points
+from ._display import DOMAINS, FieldDisplay, RealizationDisplay
 from ._domains import Support, as_support
 from ._samplers import InputSampler, LinearSampler, PointSampler, Sampler
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from ._methods import Method
 
 
-class Field(ABC):
+class Field(FieldDisplay, ABC):
     """The law of a random field. One object is one draw, wherever it appears in a problem.
 
     Attributes
@@ -50,7 +51,9 @@ class Field(ABC):
         sources = expand_sources([(self, as_support(domain))], method)
         if method is not None and all(source is expansion for source, expansion in sources.items()):
             raise TypeError(f"{self!r} is discretised already; {method!r} needs the field that it came from.")
-        return self._expand(sources)
+        expansion = self._expand(sources)
+        DOMAINS.setdefault(expansion, domain)
+        return expansion
 
     def map(self, function: Callable[[Array], ArrayLike]) -> Any:
         """The field ``function(self)``, of the same draw.
@@ -243,7 +246,7 @@ class Expansion(Field):
 
 
 @dataclass(frozen=True, eq=False)
-class Realization:
+class Realization(RealizationDisplay):
     """One draw of a field: a function from points ``(dim, ...)`` to values ``(*shape, ...)``."""
 
     expansion: Expansion

@@ -1,8 +1,18 @@
-"""Whether PyVista can draw here."""
+"""Drawing with PyVista where it can draw, and saying what is missing where it cannot."""
 
+import os
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..export import replacing
+
+ADVICE = (
+    "PyVista cannot render here: it needs a display, EGL or OSMesa. On Debian and Ubuntu install the packages "
+    "libegl1 and libgl1-mesa-dri, on Fedora mesa-libEGL and mesa-dri-drivers, and with conda mesalib."
+)
 
 _TRIAL = """
 import pyvista
@@ -20,7 +30,67 @@ def can_render() -> bool:
     trial is made in a child process. On Debian and Ubuntu the packages ``libegl1`` and ``libgl1-mesa-dri``
     are enough.
     """
+    quietly = "import resource; resource.setrlimit(resource.RLIMIT_CORE, (0, 0))" if os.name == "posix" else ""
     try:
-        return subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, timeout=120).returncode == 0
-    except subprocess.TimeoutExpired:
+        trial = subprocess.run([sys.executable, "-P", "-c", quietly + _TRIAL], capture_output=True, timeout=120)
+    except (subprocess.TimeoutExpired, OSError):
         return False
+    return trial.returncode == 0
+
+
+def plotter(**options: Any) -> Any:
+    """A ``pyvista.Plotter(**options)`` that cannot end the interpreter. With no display it is off screen.
+
+    Raises
+    ------
+    RuntimeError
+        Unless `can_render`; the message says what to install.
+    """
+    import pyvista
+
+    if not can_render():
+        raise RuntimeError(ADVICE)
+    with pyvista.vtk_verbosity("error"):  # VTK warns that there is no X server before it turns to EGL
+        return pyvista.Plotter(**({"border": False} | ({} if _has_display() else {"off_screen": True}) | options))
+
+
+def show(scene: Any, save: str | os.PathLike[str] | None = None, **options: Any) -> bool:
+    """Show a PyVista plotter or data set in a window or notebook, or `save` its picture; and say whether that worked.
+
+    Where PyVista cannot render, this prints what to install and returns False, so that a long script goes on.
+    `options`, such as ``scalars=``, are those of ``Plotter.add_mesh``. A flat data set is seen from above.
+    """
+    import pyvista
+    from matplotlib.image import imsave
+
+    if options and isinstance(scene, pyvista.BasePlotter):
+        raise TypeError(f"{', '.join(options)} can be given with a data set, but this is a finished plotter.")
+    if not can_render():
+        print(f"{'Nothing is shown' if save is None else f'{os.fspath(save)} is not saved'}. {ADVICE}", file=sys.stderr)
+        return False
+    if not isinstance(scene, pyvista.BasePlotter):
+        data, scene = scene, plotter(**({} if save is None else {"off_screen": True}))
+        scene.add_mesh(data, **options)
+        if data.bounds[4] == data.bounds[5]:
+            scene.view_xy()
+    if save is not None:
+        scene.off_screen = True
+        scene.render_window.SetOffScreenRendering(True)
+        image = scene.screenshot()
+        scene.close()
+        with replacing(save) as stream:
+            imsave(stream, image, format=picture_format(save))
+    elif scene.notebook or _has_display():
+        scene.show()
+    else:
+        print('There is no display to show the picture on. Pass save="picture.png".', file=sys.stderr)
+        return False
+    return True
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    return Path(path).suffix[1:].lower() or "png"
+
+
+def _has_display() -> bool:
+    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))

@@ -1,6 +1,8 @@
-"""Results as grids, files and pictures."""
+"""Results as grids, files, pictures and notebook tables."""
 
+import html
 import os
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -11,24 +13,82 @@ from .._arrays import Array
 if TYPE_CHECKING:
     from ._statistic import Statistic
 
+Component = int | tuple[int, ...] | None
+
+
+class Printed:
+    """Shows in a notebook what it prints, with each plain-text `table` as an HTML one."""
+
+    def _repr_html_(self) -> str:
+        lines, parts = repr(self).split("\n"), []
+        while lines:
+            if len(lines) < 2 or not re.fullmatch(r"-+(  -+)+", lines[1]):
+                parts.append(f"<p>{html.escape(lines.pop(0))}</p>")
+                continue
+            spans = [match.span() for match in re.finditer("-+", lines.pop(1))]
+            rows: list[str] = []
+            while lines and (not rows or _fits(lines[0], spans)):
+                line, tag = lines.pop(0), "td" if rows else "th"
+                rows.append("".join(f"<{tag}>{html.escape(line[a:b].strip())}</{tag}>" for a, b in spans))
+            parts.append("<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>")
+        return f"<div>{''.join(parts)}</div>"
+
+
+def _fits(line: str, spans: list[tuple[int, int]]) -> bool:
+    return spans[1][0] < len(line) <= spans[-1][1] and not any(line[end : end + 2].strip() for _, end in spans)
+
 
 class StatisticDisplay:
     """How a `Statistic` shows itself."""
 
+    def to_pyvista(self: Any) -> Any:
+        """A PyVista grid of the output's mesh or points, with the arrays ``mean`` and ``std``."""
+        from ..plot._places import place_of
 
-class ResultsDisplay(Mapping[str, "Statistic"]):
+        mesh = getattr(self, "_mesh", None)
+        if not self._on_nodes(mesh) and not self._on_points:
+            raise TypeError("this output has no value at each of some points. Use plot(), or results.to_pyvista().")
+        place = place_of(mesh if self._on_nodes(mesh) else self.points)
+        shape = (*self.mean.shape[: -1 if self.points is None else self.mean.ndim - self.points.ndim + 1], -1)
+        return place.grid({"mean": np.reshape(self.mean, shape), "std": np.reshape(self.std, shape)}, {})
+
+    def plot(self: Any, *, component: Component = None, save: str | os.PathLike[str] | None = None) -> Any:
+        """Show this output as `Results.plot` does, or `save` its picture; and return the Matplotlib figure."""
+        from ..plot._statistics import plot_statistics
+
+        return plot_statistics({self._quantity or "output": self}, getattr(self, "_mesh", None), component, save)
+
+    def _on_nodes(self: Any, mesh: Any) -> bool:
+        """Whether the last axis runs over the nodes of the mesh."""
+        if mesh is None or np.shape(self.mean)[-1:] != mesh.p.shape[1:]:
+            return False
+        return self._quantity is None if self.points is None else np.array_equal(self.points, mesh.p)
+
+    @property
+    def _on_points(self: Any) -> bool:
+        """Whether the last axes run over its points, as those of a seismogram do not."""
+        if self.points is None or self._quantity == "seismogram":
+            return False
+        shape, layout = np.shape(self.mean), self.points.shape[1:]
+        return shape[len(shape) - len(layout) :] == layout
+
+
+class ResultsDisplay(Printed, Mapping[str, "Statistic"]):
     """How `Results` show themselves."""
 
     mesh: Any
 
     def to_pyvista(self) -> Any:
-        """A ``pyvista.UnstructuredGrid`` with arrays ``<name>_mean`` and ``<name>_std``.
+        """A ``pyvista.UnstructuredGrid`` with arrays ``<name>_mean`` and ``<name>_std``, and quadratic cells kept.
 
         Whole-mesh outputs, and functions whose last axis has one value per node, are point data; vectors and
-        tensors are padded to 3 and 9 components. Other outputs are field data, with any ``<name>_points``.
+        tensors are padded to 3 and 9 components. Functions with one value per cell are cell data. Other outputs
+        are field data, with any ``<name>_points``.
         """
         from ..export import to_grid
 
+        if self.mesh is None:
+            raise TypeError("these results have no mesh to put on a grid. Use plot(), or the arrays themselves.")
         return to_grid(self.mesh, *self._arrays())
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -37,19 +97,41 @@ class ResultsDisplay(Mapping[str, "Statistic"]):
 
         write_grid(self.to_pyvista(), path)
 
-    def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:
+    def plot(self, *names: str, component: Component = None, save: str | os.PathLike[str] | None = None) -> Any:
+        """Show the named outputs, by default all, or `save` their picture; and return the Matplotlib figure.
+
+        An output over the mesh, or over a lattice of points, shows its mean beside its standard deviation: in 3D
+        on three slices, and a mean displacement on the deformed body. Points along a line and seismograms show
+        confidence bands, a few loose points show bars, and a single number shows its histogram.
+
+        Parameters
+        ----------
+        component
+            The index of one component, such as ``1`` or ``(0, 1)``. By default maps show the norms of the mean
+            and of the standard deviations, and curves show every component.
+        save
+            A file to write, such as ``"u.png"`` or ``"u.pdf"``, in place of showing a window.
+        """
+        from ..plot._statistics import plot_statistics
+
+        return plot_statistics({name: self[name] for name in names or self}, self.mesh, component, save)
+
+    def _arrays(self) -> tuple[dict[str, Array], dict[str, Array], dict[str, Array]]:
+        """Those on the nodes, those on nothing, and those on the cells."""
         nodal: dict[str, Array] = {}
         other: dict[str, Array] = {}
+        cellwise: dict[str, Array] = {}
         for name, statistic in self.items():
             points, arrays = statistic.points, {f"{name}_mean": statistic.mean, f"{name}_std": statistic.std}
-            if points is not None and np.array_equal(points, self.mesh.p):
+            shape = np.shape(statistic.mean)
+            if statistic._on_nodes(self.mesh):
                 nodal |= arrays
             elif points is not None:
-                values = statistic.mean.shape[: statistic.mean.ndim - points.ndim + 1]
+                values = shape[: len(shape) - points.ndim + 1] if statistic._on_points else shape[:-1]
                 other |= {key: array.reshape(*values, -1) for key, array in arrays.items()}
                 other[f"{name}_points"] = points.reshape(len(points), -1)
-            elif statistic._quantity is None and statistic.mean.shape[-1:] == self.mesh.p.shape[1:]:
-                nodal |= arrays
             else:
                 other |= {key: np.ravel(array) for key, array in arrays.items()}
-        return nodal, other
+                if statistic._quantity is None and shape[-1:] == (self.mesh.nelements,):
+                    cellwise |= arrays
+        return nodal, other, cellwise
