@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse import csr_array
 from .._arrays import Array, frozen
 from ..fields import Field
 from ..fields._domains import Support
-from ..fields._inputs import Inputs
+from ..fields._inputs import Inputs, rebuilt
 from ..fields._series import Fixed
 from ..mesh._select import Selection, cell_support, facet_support, named, select
 from ._assembly import Assembler
@@ -49,7 +50,7 @@ class StaticProblem(ABC):
         loads = [self._load(item, index) for index, item in enumerate(self._placed)]
         random = any(not isinstance(field, Fixed) for fields, _ in media for field in fields)
         rules = [space.geometry.cell_quadrature(cells) for _, cells in media]
-        laws = [(rule, self._law(region, rule.points)) for region, rule in enumerate(rules)]
+        self._laws = laws = [(rule, self._law(region, rule.points)) for region, rule in enumerate(rules)]
         for _, law in laws:
             law.check()
         assembler = Assembler(space, laws, random, self._edge_terms())
@@ -65,6 +66,10 @@ class StaticProblem(ABC):
     def with_mesh(self, mesh: skfem.Mesh) -> Self:
         """The same problem, of the same draws, on another mesh with the same names."""
         return type(self)(mesh, conditions=self.conditions, **self._arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        build = partial(type(self), self.mesh, conditions=self.conditions, **self._arguments)
+        return rebuilt, (build, self._inputs.sources)
 
     @abstractmethod
     def _law(self, region: int, x: Array) -> LocalLaw:

@@ -1,23 +1,67 @@
 """The random inputs of a problem: one expansion for each draw, and its place among the germs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
 
 from .._arrays import Array
 from ._domains import Support
-from ._field import Field, GermLayout, expand_sources
+from ._field import Expansion, Field, GermLayout, expand_sources
 from ._samplers import InputSampler
+
+_Built = TypeVar("_Built")
+_known: ContextVar[Mapping[Field, Expansion] | None] = ContextVar("expansions", default=None)
 
 
 class Inputs:
-    def __init__(self, uses: Iterable[tuple[Field, Support]]) -> None:
-        self._sources = expand_sources(uses, None)
-        self._layout = GermLayout(tuple(dict.fromkeys(self._sources.values())))
+    """A use with no support must be of an expansion."""
+
+    def __init__(self, uses: Iterable[tuple[Field, Support | None]]) -> None:
+        known, demands = _known.get() or {}, list(_demands(uses))
+        fresh = expand_sources([(s, at) for s, at in demands if s not in known and at is not None], None)
+        found = {s: s for s, _ in demands if isinstance(s, Expansion)} | fresh | dict(known)
+        #: The expansion of each field that owns its germs.
+        self.sources: dict[Field, Expansion] = {source: found[source] for source, _ in demands}
+        self._layout = GermLayout(tuple(dict.fromkeys(self.sources.values())))
         self.expansions = tuple(root for root in self._layout.roots if root.size)
         self.size = sum(root.size for root in self.expansions)
 
+    def expansion(self, field: Field) -> Expansion:
+        return field._expand(self.sources)
+
+    def columns(self, expansion: Expansion) -> slice | Array:
+        """Where the germs of an `expansion` lie among those of the problem."""
+        return self._layout.columns(expansion)
+
     def sampler(self, field: Field, x: Array) -> InputSampler:
         """The sampler of a field at points, to be fed with the germs of the whole problem."""
-        expansion = field._expand(self._sources)
+        expansion = self.expansion(field)
         if expansion._dim not in (None, len(x)):
             raise ValueError(f"{field!r} was discretised in {expansion._dim}D, but the mesh is {len(x)}D.")
         return self._layout.sampler(expansion, x)
+
+
+def _demands(uses: Iterable[tuple[Field, Support | None]]) -> Iterator[tuple[Field, Support | None]]:
+    for field, support in uses:
+        if support is not None:
+            yield from field._demands(support)
+        else:
+            assert isinstance(field, Expansion)
+            yield from ((root, None) for root in field._roots)
+
+
+@contextmanager
+def reusing(sources: Mapping[Field, Expansion]) -> Iterator[None]:
+    """Within the block, `Inputs` take these expansions of their fields instead of computing new ones."""
+    token = _known.set(sources)
+    try:
+        yield
+    finally:
+        _known.reset(token)
+
+
+def rebuilt(build: Callable[[], _Built], sources: Mapping[Field, Expansion]) -> _Built:
+    """For the ``__reduce__`` of a problem, which travels as its description and its expansions."""
+    with reusing(sources):
+        return build()
