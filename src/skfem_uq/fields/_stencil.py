@@ -31,8 +31,3 @@ def cubic(t: Array) -> list[Array]:
     """Lagrange's interpolation through four nodes."""
     a, c, d = t + 1, t - 1, t - 2
     return [-t * c * d / 6, a * c * d / 2, -a * t * d / 2, a * t * c / 6]
-
-
-def b_spline(t: Array) -> list[Array]:
-    s = 1 - t
-    return [s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6]

@@ -5,13 +5,11 @@ Complex arrays stand for pairs of reals, so `transpose` is the plain transpose o
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._arrays import Array, chunks, total_memory
-from ._stencil import b_spline, stencil
 
 #: From so many points on, a transform works in single precision.
 MANY_POINTS = 20_000
@@ -34,12 +32,15 @@ class DenseTransform:
         self._functions, self._waves, self._n = functions, waves, n
         self._parts = list(chunks(n, waves, 2**21))
         self._stored: dict[int, Array] = {}
+        #: A large matrix is kept only once it is asked for again.
+        self._seen = set() if len(self._parts) > 1 else {0}
 
     def _matrix(self, part: slice) -> Array:
         if (matrix := self._stored.get(part.start)) is None:
             matrix = np.conjugate(self._functions(part), order="C").view(self._real)
-            if 2 * self._waves * part.stop * matrix.itemsize <= _STORED:
+            if part.start in self._seen and 2 * self._waves * part.stop * matrix.itemsize <= _STORED:
                 self._stored[part.start] = matrix
+            self._seen.add(part.start)
         return matrix
 
     def apply(self, coefficients: Array) -> Array:
@@ -83,6 +84,8 @@ class LatticeTransform:
         self._plus = np.ravel_multi_index(tuple(reach[:, None] + indices), self._grid)
         self._minus = np.prod(self._grid) - 1 - self._plus
         self._t = t
+        #: Idle plans: one serves a single thread at a time.
+        self._plans: list[Any] = []
 
     def _plan(self, kind: int, sign: int) -> Any:
         import finufft
@@ -96,22 +99,23 @@ class LatticeTransform:
         plan.setpts(*(np.ascontiguousarray((row + np.pi) % (2 * np.pi) - np.pi) for row in self._t))
         return plan
 
-    @cached_property
-    def _forward(self) -> Any:
-        return self._plan(2, 1)
-
     def apply(self, coefficients: Array) -> Array:
         # Two real fields ride on one complex transform, as its real and its imaginary part.
         values = np.empty((len(coefficients), self._t.shape[1]))
+        try:
+            plan = self._plans.pop()
+        except IndexError:
+            plan = self._plan(2, 1)
         for row in range(0, len(coefficients), 2):
             a = coefficients[row] / 2
             b = coefficients[row + 1] / 2 if row + 1 < len(coefficients) else np.zeros_like(a)
             grid = np.zeros(np.prod(self._grid), complex)
             grid[self._plus] = a + 1j * b
             grid[self._minus] += a.conj() + 1j * b.conj()
-            both = self._forward.execute(grid.reshape(self._grid))
+            both = plan.execute(grid.reshape(self._grid))
             values[row] = both.real
             values[row + 1 : row + 2] = both.imag
+        self._plans.append(plan)
         return values
 
     def transpose(self, values: Array) -> Array:
@@ -119,61 +123,19 @@ class LatticeTransform:
         return np.array([plan.execute(row.astype(complex)).ravel()[self._plus] for row in values])
 
 
-class GridTransform(LatticeTransform):
-    """The same for many points: one matrix product per axis to a grid, then cubic B-splines across samples.
+@dataclass(frozen=True)
+class EitherTransform:
+    """Two ways to the same values: `many` has to be compiled or loaded first, so it takes only `least` rows or more."""
 
-    The grid is so fine that the splines' aliases are `tolerance` of the field, in root mean square.
-    """
-
-    def __init__(self, indices: Array, t: Array, variances: Array, tolerance: float) -> None:
-        super().__init__(indices, t)
-        reach = np.array(self._grid) // 2
-        self._reach, self._spacing = reach, 2.2 / reach.clip(1)
-        spectra = [np.bincount(np.abs(row), variances) / (variances.sum() or 1) for row in indices]
-        for axis, spectrum in enumerate(spectra):
-            angles = np.arange(len(spectrum)) * self._spacing[axis]
-            while 2 * len(t) * spectrum @ (angles / (2 * np.pi - angles)) ** 8 > tolerance**2:
-                angles *= 0.95
-                self._spacing[axis] *= 0.95
-
-    @cached_property
-    def _steps(self) -> tuple[list[Array], list[tuple[slice, Any, Array]]]:
-        origins = self._t.min(axis=1) - 1.5 * self._spacing
-        positions = (self._t.T - origins) / self._spacing
-        shape = positions.max(axis=0).astype(int) + 3
-        matrices = []
-        for axis, reach in enumerate(self._reach):
-            m, h = np.arange(-reach * (axis > 0), reach + 1), self._spacing[axis]
-            waves = np.exp(1j * np.outer(origins[axis] + h * np.arange(shape[axis]), m))
-            matrices.append((waves / np.sinc(m * h / (2 * np.pi)) ** 4).astype(np.complex64))
-        matrices[0] = np.hstack([matrices[0].real, -matrices[0].imag])
-        # Blocks of points, each in the order of its cells, keep both the grid and the results in the cache.
-        blocks = []
-        for block in chunks(len(positions), 1, 2**15):
-            order = np.argsort(np.ravel_multi_index(tuple(positions[block].T.astype(int)), tuple(shape)))
-            blocks.append(
-                (block, stencil(positions[block][order].T, tuple(shape), b_spline, np.float32), np.argsort(order))
-            )
-        return matrices, blocks
+    few: Transform
+    many: Callable[[], Transform]
+    least: int
 
     def apply(self, coefficients: Array) -> Array:
-        (first, *others), blocks = self._steps
-        half = (self._reach[0] + 1, *self._grid[1:])  # the first index is never negative
-        places = self._plus - self._reach[0] * np.prod(self._grid[1:])
-        values, count = np.empty((len(coefficients), self._t.shape[1])), blocks[0][1].shape[1]
-        for part in chunks(len(coefficients), max(count, 2**19), 2**24):
-            grids = np.zeros((np.prod(half), part.stop - part.start), np.complex64)
-            grids[places] = coefficients[part].T
-            for axis, matrix in enumerate(others):
-                lead = half[0] * int(np.prod([len(done) for done in others[:axis]]))
-                grids = matrix @ grids.reshape(lead, matrix.shape[1], -1)
-            rows = grids.reshape(half[0], -1)
-            nodes = (first @ np.concatenate([rows.real, rows.imag])).reshape(count, -1)
-            for block, splines, ranks in blocks:
-                columns = splines @ nodes
-                for piece in chunks(len(ranks), 1, 1024):
-                    values[part, block][:, piece] = columns.take(ranks[piece], axis=0).T
-        return values
+        return (self.many() if len(coefficients) >= self.least else self.few).apply(coefficients)
+
+    def transpose(self, values: Array) -> Array:
+        return self.few.transpose(values)
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from .._arrays import Array
 from ._domains import Support
-from ._transforms import MANY_POINTS, GridTransform, LatticeTransform, PlaneWaves, SplitTransform, Transform
+from ._grid_transform import SINGLE, GridTransform
+from ._transforms import MANY_POINTS, EitherTransform, LatticeTransform, PlaneWaves, SplitTransform, Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +58,28 @@ class Waves:
         parts: list[tuple[slice | Array, Transform]] = []
         rest, n = np.ones(len(self.variances), bool), y.shape[1]
         for lattice in self.lattices:
-            dim, count = lattice.indices.shape
-            own, t = slice(lattice.start, lattice.start + count), lattice.basis.T @ y
-            if n > MANY_POINTS and dim > 1 and count > 40:
-                tolerance = np.fmax(0.5 * self.covariance_error, 1e-4)
-                parts.append((own, GridTransform(lattice.indices, t, self.variances[own], tolerance)))
-            elif count >= 100 * dim**2 and count * n >= 2**20:
-                parts.append((own, LatticeTransform(lattice.indices, t)))
-            else:
-                continue
-            rest[own] = False
+            own = slice(lattice.start, lattice.start + lattice.indices.shape[1])
+            if (found := self._fast_transform(lattice, own, y)) is not None:
+                parts.append((own, found))
+                rest[own] = False
         if rest.any():
             parts.append((np.flatnonzero(rest), PlaneWaves(self.k[:, rest], y, single=n > MANY_POINTS and bool(parts))))
         return parts[0][1] if len(parts) == 1 else SplitTransform(parts, len(rest))
+
+    def _fast_transform(self, lattice: Lattice, own: slice, y: Array) -> Transform | None:
+        """For the waves of a lattice, or None if summing them one by one is as good."""
+        (dim, count), n, t = lattice.indices.shape, y.shape[1], lattice.basis.T @ y
+        grid = partial(GridTransform, lattice.indices, t, self.variances[own])
+        if n > MANY_POINTS and dim == 2 and count > 40:
+            return grid(SINGLE, range(6, 12, 2))
+        if n > MANY_POINTS and dim == 3 and count > 40:
+            return grid(np.fmax(0.5 * self.covariance_error, 1e-4), range(4, 8, 2))
+        if count < 100 * dim**2 or count * n < 2**20:
+            return None
+        plain = LatticeTransform(lattice.indices, t)
+        if dim not in (2, 3):
+            return plain
+        return EitherTransform(plain, cache(partial(grid, 1e-12 if dim == 2 else 1e-9, range(8, 16, 2))), 16)
 
 
 def joined(terms: Sequence[Waves]) -> Waves:

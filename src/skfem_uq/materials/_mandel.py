@@ -12,6 +12,9 @@ IDENTITY = np.array([1.0, 1, 1, 0, 0, 0])
 SPHERICAL = np.outer(IDENTITY, IDENTITY) / 3
 DEVIATORIC = np.eye(6) - SPHERICAL
 
+#: The place of each entry of a symmetric 6 × 6 matrix in its upper triangle, taken row by row.
+UPPER = np.array([[min(i, j) * (11 - min(i, j)) // 2 + max(i, j) for j in range(6)] for i in range(6)])
+
 #: The entries of a Mandel vector that strain has in each dimension.
 ACTIVE = {2: [0, 1, 5], 3: [0, 1, 2, 3, 4, 5]}
 
@@ -34,9 +37,10 @@ def hooke(stiffness: Array, plane: str | None) -> Array:
     """The map ``(..., 6, n)`` from the strains of a problem, n = 3 or 6, to all six stresses."""
     if plane is None:
         return stiffness
-    inside, outside = ACTIVE[2], [2, 3, 4]
-    columns = stiffness[..., inside]
-    if plane == "strain":
-        return columns
-    relaxed = stiffness[..., outside]
-    return columns - relaxed @ np.linalg.solve(relaxed[..., outside, :], columns[..., outside, :])
+    if plane == "stress":
+        # Gauss's elimination, which LAPACK would do matrix by matrix.
+        for k in (2, 3, 4):
+            stiffness = stiffness - stiffness[..., k, None] * (
+                stiffness[..., None, k, :] / stiffness[..., k, k, None, None]
+            )
+    return stiffness[..., ACTIVE[2]]

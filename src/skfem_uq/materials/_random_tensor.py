@@ -2,21 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 from .._arrays import Array, Shape, chunks, finite, number
 from ..fields import Expansion, Field, GaussianField
 from ..fields._domains import Support
+from ..fields._germ_table import PIECES, REACH
 from ..fields._laws import covariance_root
 from ..fields._mapped import Mapped, Stacked
 from ..fields._methods import expand
+from ..fields._transforms import MANY_POINTS
 from ..fields._translation import unit_covariance
 from ._gamma import gamma_quantile
-from ._mandel import DEVIATORIC, SPHERICAL
+from ._mandel import DEVIATORIC, SPHERICAL, UPPER
 from ._material import Material
 from ._random_matrix import gram, symmetric_root, triangle, within
 
@@ -83,7 +87,7 @@ class RandomTensor(Material):
         self.delta_g = within(delta_g, "delta_g", _MOST_DELTA_G)
         if within(delta_density, "delta_density", bound):
             if mean.density is None:
-                raise ValueError("delta_density needs a mean material with a density.")
+                raise ValueError("delta_density needs a mean material with a density that is a number.")
             self._deltas.append(float(delta_density))
         count = len(self._deltas)
         self._correlation = np.eye(count) if correlation is None else finite(correlation, "correlation")
@@ -94,7 +98,9 @@ class RandomTensor(Material):
             germs = Stacked(germs, _Section(unit_covariance(moduli_covariance, "delta"), shape=count))
         self._fields = (germs,)
         self.field: Field = Mapped(germs, _OfGerms((6, 6), self._matrices))
-        self.density_field = None if mean.density is None else Mapped(germs, _OfGerms((), self._densities))
+        self.density_field = (
+            mean.density_field if mean.density is None else Mapped(germs, _OfGerms((), self._densities))
+        )
 
     @classmethod
     def from_targets(
@@ -174,16 +180,39 @@ class RandomTensor(Material):
         return self._matrices(germs)
 
     def _stiffness(self, *values: Array) -> Array:
-        return np.ascontiguousarray(np.moveaxis(self._matrices(*values), (0, 1), (-2, -1)))
+        return np.moveaxis(self._matrices(*values), (0, 1), (-2, -1))
+
+    def _entries(self, germs: Array, out: Array) -> None:
+        """Fill ``(21, n)`` with the upper triangles, row by row."""
+        if not self._compiled(germs, out):
+            out[:] = self._exact(germs)[np.triu_indices(6)]
+
+    def _compiled(self, germs: Array, out: Array) -> bool:
+        from ._tensor_kernel import entries
+
+        arguments = self.delta_g / np.sqrt(7), self._mixing[1].copy(), self._roots
+        return entries(np.require(germs, float, "CW"), self._tables, *arguments, out)
+
+    @cached_property
+    def _tables(self) -> Array:
+        z = np.linspace(-REACH, REACH, PIECES + 1)
+        diagonal = np.einsum("iip->ip", triangle(np.tile(z, (_KERNEL_GERMS, 1)), 6, self.delta_g))
+        values = np.vstack([diagonal, np.sqrt([self._factor(0, z), self._factor(1, z)])])
+        return np.ascontiguousarray(CubicSpline(np.arange(PIECES + 1), values, axis=1).c.T)
 
     def _matrices(self, germs: Array) -> Array:
         flat = germs.reshape(len(germs), -1)
+        if flat.shape[1] > MANY_POINTS and self._compiled(flat, upper := np.empty((21, flat.shape[1]))):
+            return upper[UPPER].reshape(6, 6, *germs.shape[1:])
+        return self._exact(flat).reshape(6, 6, *germs.shape[1:])
+
+    def _exact(self, flat: Array) -> Array:
         result = np.empty((6, 6, flat.shape[1]))
         for part in chunks(flat.shape[1], 1, 2048):
             own = self._mixing[:2] @ flat[_KERNEL_GERMS:, part]
             factor = np.tensordot(self._roots, np.sqrt([self._factor(0, own[0]), self._factor(1, own[1])]), (0, 0))
             result[..., part] = gram(triangle(flat[:_KERNEL_GERMS, part], 6, self.delta_g), factor)
-        return result.reshape(6, 6, *germs.shape[1:])
+        return result
 
     def _densities(self, germs: Array) -> Array:
         assert self.density is not None
