@@ -1,11 +1,14 @@
 """Array conventions, and the checks that hold users' numbers to them."""
 
-import os
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
@@ -13,6 +16,7 @@ Shape = tuple[int, ...]
 Seed = int | np.random.SeedSequence | np.random.Generator | np.random.BitGenerator | None
 
 AXES = "xyz"
+_OLD_LIMIT = Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def points(rows: ArrayLike) -> Array:
@@ -102,9 +106,21 @@ def as_rotation(rotation: Any) -> Array:
     return matrix
 
 
+@cache
 def total_memory() -> float:
-    """The bytes that the machine holds; 32 GB where it does not say."""
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 32e9
+    """The bytes that the machine holds, or that its container or batch job may use."""
+    limits = [float(psutil.virtual_memory().total)]
+    with suppress(OSError):
+        group = Path("/sys/fs/cgroup", Path("/proc/self/cgroup").read_text().rpartition(":")[2].strip().lstrip("/"))
+        for file in [*(folder / "memory.max" for folder in (group, *group.parents)), _OLD_LIMIT]:
+            with suppress(OSError, ValueError):
+                limits.append(float(file.read_text()))
+    return min(limits)
+
+
+def available_memory() -> float:
+    """The bytes that can still be had."""
+    return min(psutil.virtual_memory().available, total_memory() - psutil.Process().memory_info().rss)
 
 
 def check_memory(numbers: float, what: str, advice: str) -> None:

@@ -24,7 +24,7 @@ class Assembler:
     def __init__(
         self, space: Space, regions: Sequence[tuple[Quadrature, LocalLaw]], repeated: bool, extra: csr_array | None
     ) -> None:
-        self._space, self._regions, self._extra = space, regions, extra
+        self._space, self.regions, self._extra = space, regions, extra
         self._dofs = np.concatenate([space.cell_dofs[rule.sites.cells] for rule, _ in regions]).astype(np.int32)
         numbers = self._dofs.size * space.strains * regions[0][0].sites.each
         self._repeated, self._store = repeated, repeated and numbers <= _STORED
@@ -34,13 +34,13 @@ class Assembler:
 
     def parameters(self, germs: Array) -> list[tuple[list[Array], ...]]:
         """For each sample, the argument of `matrix`."""
-        return list(zip(*(law.parameters(germs) for _, law in self._regions), strict=True))
+        return list(zip(*(law.parameters(germs) for _, law in self.regions), strict=True))
 
     def matrix(self, parameters: Sequence[list[Array]]) -> csr_array:
         width = self._dofs.shape[1]
         local, done = np.empty((len(self._dofs), width, width)), 0
         for region, values in enumerate(parameters):
-            count = len(self._regions[region][0].weights)
+            count = len(self.regions[region][0].weights)
             self._integrate(region, values, local[done : done + count])
             done += count
         if not self._repeated:
@@ -50,7 +50,7 @@ class Assembler:
         return csr_array((np.bincount(places, local.ravel()), pattern.indices, pattern.indptr), pattern.shape)
 
     def _integrate(self, region: int, parameters: list[Array], out: Array) -> None:
-        (rule, law), strains = self._regions[region], self._space.strains
+        (rule, law), strains = self.regions[region], self._space.strains
         cells, each = rule.weights.shape
         tangent, shear = law.tangent(parameters)
         tangent = np.broadcast_to(tangent, (cells * each, strains, strains)).reshape(cells, each, strains, strains)

@@ -4,6 +4,7 @@ SciPy's only sparse factorisation is SuperLU, which cannot reuse its analysis, i
 times slower in 3D; the Cholesky libraries either lack wheels for some platform or are under the GPL.
 """
 
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -38,7 +39,8 @@ class Analysis:
     Parameters
     ----------
     rows, columns
-        The position of each entry of a symmetric matrix, both triangles. Repeats are summed, and an entry
+        The position of each entry of a symmetric matrix, both triangles or the one that is lower in
+        the order of elimination. Repeats are summed, and an entry
         with a negative position is left out.
     keys
         The order of elimination, from `dissect`.
@@ -75,6 +77,7 @@ class Analysis:
             if len(border):
                 children[owner[border[0]]].append(index)
         pivots, borders = stops - starts, np.array([len(front.border) for front in self.fronts], dtype=int)
+        self.pivots, self.borders = pivots, borders
         #: The numbers that a factor stores, and the order of the largest front.
         self.stored, self.widest = int(pivots @ (pivots + borders)), int((pivots + borders).max(initial=0))
         check_memory(
@@ -91,26 +94,8 @@ class Factor:
 
     def __init__(self, analysis: Analysis, values: Array) -> None:
         self._analysis = analysis
-        self._blocks: list[tuple[Array, Array]] = []
-        updates: dict[int, Array] = {}
         with analysis.threads():
-            for index, front in enumerate(analysis.fronts):
-                k, size = front.stop - front.start, front.stop - front.start + len(front.border)
-                flat = np.bincount(front.places, values[front.entries], size * size)
-                for child, places in front.children:
-                    _add(flat, size, places, updates.pop(child))
-                dense = flat.reshape(size, size).T
-                pivot, failed = dpotrf(dense[:k, :k] if front.sign > 0 else -dense[:k, :k], lower=1, clean=0)
-                if failed:
-                    raise ValueError(
-                        "the stiffness matrix is singular to working precision. Look for a part that is barely "
-                        "supported, for degenerate cells, or for moduli that differ by more than 1e12."
-                    )
-                below = dense[k:, :k]
-                if size > k:
-                    below = dtrsm(1.0, pivot, below, side=1, lower=1, trans_a=1)
-                    updates[index] = dsyrk(-front.sign, below, beta=1.0, c=dense[k:, k:], lower=1)
-                self._blocks.append((pivot, below))
+            self._blocks = [(pivot, below) for _, pivot, below in fronts_of(analysis, values)]
 
     def solve(self, loads: Array) -> Array:
         """Solve for the columns of `loads`."""
@@ -131,6 +116,28 @@ class Factor:
         result = np.empty_like(x)
         result[self._analysis.order] = x
         return result
+
+
+def fronts_of(analysis: Analysis, values: Array) -> Iterator[tuple[_Front, Array, Array]]:
+    """Factorise, and yield each front with its triangle of pivots and the block below it."""
+    updates: dict[int, Array] = {}
+    for index, front in enumerate(analysis.fronts):
+        k, size = front.stop - front.start, front.stop - front.start + len(front.border)
+        flat = np.bincount(front.places, values[front.entries], size * size)
+        for child, places in front.children:
+            _add(flat, size, places, updates.pop(child))
+        dense = flat.reshape(size, size).T
+        pivot, failed = dpotrf(dense[:k, :k] if front.sign > 0 else -dense[:k, :k], lower=1, clean=1)
+        if failed:
+            raise ValueError(
+                "the stiffness matrix is singular to working precision. Look for a part that is barely "
+                "supported, for degenerate cells, or for moduli that differ by more than 1e12."
+            )
+        below = np.empty((0, k))
+        if size > k:
+            below = dtrsm(1.0, pivot, dense[k:, :k], side=1, lower=1, trans_a=1)
+            updates[index] = dsyrk(-front.sign, below, beta=1.0, c=dense[k:, k:], lower=1)
+        yield front, pivot, below
 
 
 def _add(flat: Array, size: int, places: Array, update: Array) -> None:

@@ -10,15 +10,16 @@ from scipy.sparse import csc_array
 
 from .._arrays import Array, show
 from ..fields import Field
+from ..fields._inputs import Inputs
 from ..fields._series import Fixed
 from ..mesh._cells import kind_and_order
 from ..mesh._geometry import Quadrature
 from ._conditions import BodyForce, Condition, Dirichlet, Flux
 from ._constraints import Constraints
-from ._medium import LocalLaw, checked_degree, regions
+from ._medium import LocalLaw, checked_degree, entry_terms, regions
 from ._problem import StaticProblem
 from ._space import Space
-from ._system import Gauge
+from ._system import Gauge, solver_options
 
 
 class Diffusion(StaticProblem):
@@ -38,19 +39,32 @@ class Diffusion(StaticProblem):
         1 or 2. Degree 2 follows the curved edges of a second-order mesh; degree 1 straightens them.
     conditions
         `Dirichlet` values, `Flux` conditions, and sources f as `BodyForce`.
+    solver, tolerance
+        How the equations of each sample are solved: ``"iterative"``, on the factor of the mean medium; ``"direct"``;
+        ``"multigrid"``, where a factor would not fit; or ``"auto"``. An iteration ends when the error of the
+        solution, against its largest value and in energy, is estimated to be below `tolerance`.
     """
 
     _conditions = (Dirichlet, Flux, BodyForce)
     _quantities = ("value", "gradient", "reaction")
 
     def __init__(
-        self, mesh: skfem.Mesh, conductivity: Any = 1.0, *, degree: int = 2, conditions: Sequence[Condition] = ()
+        self,
+        mesh: skfem.Mesh,
+        conductivity: Any = 1.0,
+        *,
+        degree: int = 2,
+        conditions: Sequence[Condition] = (),
+        solver: str = "auto",
+        tolerance: float = 1e-6,
     ) -> None:
         dim, self.conductivity = kind_and_order(mesh)[0].dim, conductivity
+        options = solver_options(solver, tolerance)
         media = [([_as_field(value, dim)], cells) for value, cells in regions(mesh, conductivity, "conductivity")]
         self._fields = [fields[0] for fields, _ in media]
         space = Space(mesh, checked_degree(degree), [cells for _, cells in media])
-        super().__init__(mesh, space, media, conditions, {"conductivity": conductivity, "degree": degree})
+        super().__init__(mesh, space, media, conditions, {"conductivity": conductivity, "degree": degree} | options)
+        self._system.configure(**options)
         if self._constraints.floating:
             self._system.gauge = self._gauge()
 
@@ -99,17 +113,35 @@ class Diffusion(StaticProblem):
 
 
 class _Conduction(LocalLaw):
+    def __init__(self, fields: Sequence[Field], x: Array, inputs: Inputs) -> None:
+        super().__init__(fields, x, inputs)
+        self.terms = entry_terms(len(x)) if fields[0].shape else np.eye(len(x))[None]
+
     def stress(self, parameters: list[Array]) -> Array:
-        (k,) = parameters
-        matrices = k[:, None, None] * np.eye(len(self._x)) if k.ndim == 1 else np.moveaxis(k, -1, 0)
-        least = k if k.ndim == 1 else np.linalg.eigvalsh(matrices)[:, 0]
-        if (bad := (least <= 0) | (np.abs(matrices - matrices.mT).max(axis=(1, 2)) > 1e-8 * least)).any():
+        k = self._checked(parameters[0])
+        return k[:, None, None] * np.eye(len(self._x)) if k.ndim == 1 else np.moveaxis(k, -1, 0)
+
+    def coefficients(self, values: list[Array], out: Array) -> None:
+        for k, own in zip(map(self._checked, values[0]), out, strict=True):
+            own[:] = k if k.ndim == 1 else k[np.triu_indices(len(k))]
+
+    def _checked(self, k: Array) -> Array:
+        if (bad := k <= 0 if k.ndim == 1 else ~_definite(k)).any():
             raise ValueError(
                 f"the conductivity must be {'positive' if k.ndim == 1 else 'symmetric and positive definite'}, but "
                 f"at {show(self._x[:, bad.argmax()])} it is {k[..., bad.argmax()].tolist()}. "
                 "A uq.LognormalField is always positive."
             )
-        return matrices
+        return k
+
+
+def _definite(k: Array) -> Array:
+    """Which of the matrices ``(dim, dim, points)`` are symmetric with positive pivots."""
+    good = np.abs(k - k.swapaxes(0, 1)).max(axis=(0, 1)) <= 1e-8 * np.einsum("iip->ip", k).min(axis=0)
+    while len(k):
+        good &= k[0, 0] > 0
+        k = k[1:, 1:] - k[1:, :1] * (k[:1, 1:] / np.where(good, k[0, 0], 1))
+    return good
 
 
 def _as_field(value: Any, dim: int) -> Field:

@@ -4,17 +4,17 @@ import numpy as np
 
 from .._arrays import Array
 
-_LEAF_UNKNOWNS = 96
 
-
-def dissect(centres: Array, cell_nodes: Array, cell_unknowns: Array) -> Array:
+def dissect(centres: Array, cell_nodes: Array, cell_unknowns: Array, leaf: int = 96) -> Array:
     """A key for each unknown. Those of one key are eliminated together, and smaller keys first.
 
-    The cells are halved again and again. An unknown belongs to the smallest part that holds all its cells, and
-    a part comes after its two halves. `cell_unknowns` is ``(cells, n)``, with -1 for what is not unknown.
+    The cells are halved until a part has about `leaf` unknowns. An unknown belongs to the smallest part that holds
+    all its cells, and a part comes after its two halves.
+
+    `cell_unknowns` is ``(cells, n)``, with -1 for what is not unknown.
     """
     count = cell_unknowns.max(initial=-1) + 1
-    levels = int(np.ceil(np.log2(np.clip(count / _LEAF_UNKNOWNS, 1, len(centres)))))
+    levels = int(np.ceil(np.log2(np.clip(count / leaf, 1, len(centres)))))
     parts = np.zeros(len(centres), np.int64)
     for _ in range(levels):
         parts = 2 * parts + _halve(centres, cell_nodes, parts)

@@ -12,6 +12,7 @@ from ._conditions import BodyForce, Condition, Dirichlet, Rigid, Traction
 from ._medium import LocalLaw, checked_degree, regions
 from ._problem import StaticProblem
 from ._solid import SolidLaw, SolidSpace, would_lock
+from ._system import solver_options
 
 
 class Elasticity(StaticProblem):
@@ -35,6 +36,10 @@ class Elasticity(StaticProblem):
         ``"displacement"``, or ``"mixed"``, which adds a linear pressure and does not lock near
         incompressibility. ``"auto"`` takes the mixed form above a Poisson's ratio of 0.45, or its like for an
         anisotropic material, except in plane stress, which does not lock.
+    solver, tolerance
+        How the equations of each sample are solved: ``"iterative"``, on the factor of the mean material; ``"direct"``;
+        ``"multigrid"``, where a factor would not fit; or ``"auto"``. An iteration ends when the error of the
+        solution, against its largest value and in energy, is estimated to be below `tolerance`.
 
     Attributes
     ----------
@@ -54,11 +59,14 @@ class Elasticity(StaticProblem):
         degree: int = 2,
         conditions: Sequence[Condition] = (),
         formulation: str = "auto",
+        solver: str = "auto",
+        tolerance: float = 1e-6,
     ) -> None:
         check_plane(plane, kind_and_order(mesh)[0].dim)
         if formulation not in ("auto", "displacement", "mixed"):
             raise ValueError(f'formulation must be "auto", "displacement" or "mixed", got {formulation!r}.')
         arguments = {"material": material, "plane": plane, "degree": degree, "formulation": formulation}
+        arguments |= (options := solver_options(solver, tolerance))
         self.material, self.plane, self._regions = material, plane, regions(mesh, material, "material")
         for each, _ in self._regions:
             if not isinstance(each, Material):
@@ -66,13 +74,19 @@ class Elasticity(StaticProblem):
         if formulation == "auto":
             locks = any(would_lock(each, plane, _some_centres(mesh, cells)) for each, cells in self._regions)
             formulation = "mixed" if locks else "displacement"
+        if (formulation, solver) == ("mixed", "multigrid"):
+            raise ValueError(
+                'solver="multigrid" cannot serve the mixed form, which a nearly incompressible material needs. '
+                'Use solver="auto".'
+            )
         self.formulation = formulation
         space = SolidSpace(mesh, checked_degree(degree), [cells for _, cells in self._regions], formulation == "mixed")
         super().__init__(mesh, space, [(each._fields, cells) for each, cells in self._regions], conditions, arguments)
+        self._system.configure(**options)
         self._probes.antiplane = plane is None or not all(isinstance(each, Isotropic) for each, _ in self._regions)
 
     def _law(self, region: int, x: Array) -> LocalLaw:
-        return SolidLaw(self._regions[region][0], x, self._inputs, self.plane, self.formulation == "mixed")
+        return SolidLaw.of(self._regions[region][0], x, self._inputs, self.plane, self.formulation == "mixed")
 
     def _setting(self) -> str:
         return f"{f'plane {self.plane}' if self.plane else '3D'}, {self.formulation} form"

@@ -3,16 +3,20 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._arrays import Array, chunks, finite
+from .._threads import in_parallel, threads
 from ._outputs import Output
 from ._probes import Probe, Probes
 from ._solution import Batch, ProbeCache, Solution
 from ._system import State, System
+
+if TYPE_CHECKING:
+    from ._batched import Solver
 
 #: The most numbers to hold as responses, and to have in the arrays of one batch.
 _STORED, _BATCH = 2**27, 2**21
@@ -28,16 +32,27 @@ class Evaluator:
     """
 
     threaded = True
-    solver: str | None = None
 
     def __init__(self, system: System, probes: Probes, outputs: Mapping[str, Any], samples: float) -> None:
         self._system, self._cache, self._samples = system, ProbeCache(probes), samples
-        self.counts: Counter[str] = Counter()
         self.expansions, self.mesh = system.inputs.expansions, system.space.mesh
         self._outputs = {name: self._bind(name, output) for name, output in outputs.items()}
         self._probes = {name: output for name, output in self._outputs.items() if isinstance(output, Probe)}
         self._responses: WeakKeyDictionary[Probe, Array] = WeakKeyDictionary()
         self._linear = not system.random_material and all(load.sampler.is_linear for load in system.loads)
+        self.batched = None
+        if system.random_material:
+            from ._batched import Solver
+
+            self.batched = Solver(system.engine, samples)
+
+    @property
+    def solver(self) -> str | None:
+        return self.batched.name if self.batched else None
+
+    @property
+    def counts(self) -> Counter[str]:
+        return self.batched.counts if self.batched else Counter()
 
     def _bind(self, name: str, output: Any) -> Probe | Callable[[Solution], Any]:
         if isinstance(output, Output):
@@ -78,7 +93,7 @@ class Evaluator:
             solves["outputs"] = count
         # Superposing many germs over the whole mesh costs more than the substitution that it saves.
         width = min(count, 3 * system.space.size)
-        cheap = germs * width <= 32 * system.analysis(system.matrix).stored
+        cheap = system.method == "multigrid" or germs * width <= 32 * system.analysis(system.matrix).stored
         if self._linear and cheap and germs * max(width, system.space.size) <= _STORED:
             solves["germs"] = germs + 1
         return min(solves, key=solves.__getitem__)
@@ -90,14 +105,20 @@ class Evaluator:
         if not self._linear or self.route == "samples":
             numbers += sum(load.operator.shape[1] for load in system.loads)
         if self.route == "samples":
-            numbers += system.space.size + system.assembler.parameter_count
+            numbers += system.space.size
+        if self.batched:
+            # Several rounds, so that threads seldom wait for one another.
+            each = self.batched.lanes * self.batched.threads
+            return each * int(np.clip(8 * _BATCH // (each * numbers), 1, 16))
         # A product with few rows would spend its time reading the responses or the factor.
-        least = 1 if system.random_material else np.clip(8 * _BATCH // numbers, 8, 128)
+        least = np.clip(8 * _BATCH // numbers, 8, 128)
         return int(np.clip(_BATCH // numbers, least, 4096))
 
     def __call__(self, germs: Array) -> dict[str, Array]:
         evaluate: Callable[[Probe], Array]
-        if self.route == "samples":
+        if self.batched:
+            evaluate = self._in_groups(self.batched, germs)
+        elif self.route == "samples":
             evaluate = partial(_apply, self._system.solve(germs))
         elif self._linear:
             evaluate = partial(self._superpose, np.c_[np.ones(len(germs)), germs])
@@ -109,6 +130,28 @@ class Evaluator:
             name: batch.values(output) if isinstance(output, Probe) else _call(name, output, batch, len(germs))
             for name, output in self._outputs.items()
         }
+
+    def _in_groups(self, solver: "Solver", germs: Array) -> Callable[[Probe], Array]:
+        """Solve a random material on all threads, and apply there the probes of the named outputs."""
+        wanted = self._probes.values()
+
+        def apply(probe: Probe, state: State) -> Array:
+            with solver.timed("outputs"):
+                return probe(state)
+
+        def solve(part: slice) -> tuple[State, dict[Probe, Array]]:
+            state = solver.solve(germs[part])
+            return state, {probe: apply(probe, state) for probe in wanted}
+
+        def evaluate(probe: Probe) -> Array:
+            if probe in groups[0][1]:
+                return np.concatenate([values.pop(probe) for _, values in groups])
+            with threads(solver.threads):
+                return np.concatenate(in_parallel(partial(apply, probe), [state for state, _ in groups]))
+
+        with threads(solver.threads):
+            groups = in_parallel(solve, chunks(len(germs), 1, solver.lanes))
+        return evaluate
 
     def nonlinearity(self) -> str | None:
         if self._system.random_material:

@@ -29,6 +29,14 @@ def regions(mesh: skfem.Mesh, medium: Any, name: str) -> list[tuple[Any, Array]]
     return [(medium[region], members) for region, members in cells.items() if len(members)]
 
 
+def entry_terms(size: int) -> Array:
+    """A symmetric unit matrix for each entry of the upper triangle, row by row."""
+    rows, columns = np.triu_indices(size)
+    terms = np.zeros((len(rows), size, size))
+    terms[range(len(rows)), rows, columns] = terms[range(len(rows)), columns, rows] = 1
+    return terms
+
+
 def checked_degree(degree: Any) -> int:
     if degree not in (1, 2):
         raise ValueError(f"degree must be 1 or 2, got {degree!r}.")
@@ -38,6 +46,10 @@ def checked_degree(degree: Any) -> int:
 class LocalLaw(ABC):
     """One medium at fixed points: the map from generalised strain to stress, for any draw."""
 
+    #: ``(terms, strains, strains)``: the tangent is their sum, weighted by the `coefficients`. In the mixed form the
+    #: last coefficient is the shear modulus.
+    terms: Array
+
     def __init__(self, fields: Sequence[Field], x: Array, inputs: Inputs) -> None:
         self._fields, self._x = fields, x
         self._samplers = [inputs.sampler(field, x) for field in fields]
@@ -45,8 +57,29 @@ class LocalLaw(ABC):
 
     def parameters(self, germs: Array) -> list[list[Array]]:
         """For each sample, the values of the fields."""
-        values = [sampler(germs) for sampler in self._samplers]
-        return [[value[sample] for value in values] for sample in range(len(germs))]
+        return _by_sample(self.values(germs), len(germs))
+
+    def values(self, germs: Array) -> list[Array]:
+        """For each field, ``(samples, *shape, points)``."""
+        return [sampler(germs) for sampler in self._samplers]
+
+    def central(self) -> list[Array]:
+        """The same for one sample, the middle of the law."""
+        return [field._central(self._x)[None] for field in self._fields]
+
+    def coefficients(self, values: list[Array], out: Array) -> None:
+        """Fill ``(samples, terms, points)``. By default the `terms` are the entries of the upper triangle."""
+        upper = np.triu_indices(self.terms.shape[1])
+        for parameters, own in zip(_by_sample(values, len(out)), out, strict=True):
+            tangent, shear = self.tangent(parameters)
+            own[: len(upper[0])] = tangent[:, *upper].T
+            if shear is not None:
+                own[-1] = shear
+
+    def stresses(self, germs: Array, strains: Array) -> Array:
+        """``(points, stresses, samples)`` from ``(points, strains, samples)``."""
+        draws = enumerate(self.parameters(germs))
+        return np.stack([np.einsum("pij,pj->pi", self.stress(p), strains[..., s]) for s, p in draws], axis=-1)
 
     def check(self) -> None:
         """Fail now if the medium is not stable even at zero germs."""
@@ -59,3 +92,7 @@ class LocalLaw(ABC):
     def tangent(self, parameters: list[Array]) -> tuple[Array, Array | None]:
         """The symmetric ``(points or 1, strains, strains)`` of the weak form, and if mixed the shear modulus."""
         return self.stress(parameters), None
+
+
+def _by_sample(values: list[Array], count: int) -> list[list[Array]]:
+    return [[value[sample] for value in values] for sample in range(count)]

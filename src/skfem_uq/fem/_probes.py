@@ -45,9 +45,8 @@ class _RandomStress:
     gather: csr_array
 
     def __call__(self, state: State) -> Array:
-        strains = np.ascontiguousarray((self.strain @ state.u).T).reshape(len(state.germs), self.points, -1)
-        draws = zip(self.law.parameters(state.germs), strains, strict=True)
-        return np.array([self.gather @ np.einsum("pij,pj->pi", self.law.stress(p), e).ravel() for p, e in draws])
+        strains = (self.strain @ state.u).reshape(self.points, -1, len(state.germs))
+        return (self.gather @ self.law.stresses(state.germs, strains).reshape(-1, len(state.germs))).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import skfem
 
-from .._arrays import AXES, Array
+from .._arrays import AXES, Array, chunks
 from ..fields._inputs import Inputs
-from ..materials import Material, RandomTensor
-from ..materials._mandel import ACTIVE, BASIS, IDENTITY, hooke
+from ..materials import Isotropic, Material, RandomTensor
+from ..materials._mandel import ACTIVE, BASIS, IDENTITY, UPPER, hooke
 from ..mesh._cells import tabulate
 from ..mesh._geometry import Sites
-from ._medium import LocalLaw
+from ._medium import LocalLaw, entry_terms
 from ._space import Space
 
 #: ``(λ + μ) / μ`` at a Poisson's ratio of 0.45, above which the displacement form locks.
@@ -41,8 +41,29 @@ class SolidSpace(Space):
         for i, j, row in zip(*np.nonzero(basis), strict=True):
             blocks[:, :, row, i : count : self.dim] = basis[i, j, row] * gradients[..., j]
         if self.mixed:
-            blocks[:, :, -1, count:] = tabulate(self.geometry.kind.meshes[0].elem(), sites.reference)[0]
+            blocks[:, :, -1, count:] = self._pressures(sites)
         return blocks
+
+    def strain_functions(self, sites: Sites) -> Array:
+        slopes = super().strain_functions(sites)
+        if not self.mixed:
+            return slopes
+        return np.dstack([slopes, np.broadcast_to(self._pressures(sites), (*slopes.shape[:2], len(self.mesh.t)))])
+
+    def strain_columns(self) -> tuple[Array, Array, Array]:
+        dim, nodes = self.dim, self.geometry.cell_nodes.shape[1]
+        basis = BASIS[:dim, :dim][..., ACTIVE[dim]]
+        strains, factors = np.tile(basis.argmax(axis=2), (nodes, 1)), np.tile(basis.max(axis=2), (nodes, 1))
+        functions = np.repeat(np.arange(nodes * dim).reshape(nodes, dim), dim, axis=0)
+        pressures = np.arange(nodes * dim, self.cell_dofs.shape[1])[:, None].repeat(dim, axis=1)
+        return (
+            np.vstack([strains, np.full(pressures.shape, self.strains - 1)]),
+            np.vstack([functions, pressures]),
+            np.vstack([factors, np.full(pressures.shape, 1 / dim)]),
+        )
+
+    def _pressures(self, sites: Sites) -> Array:
+        return tabulate(self.geometry.kind.meshes[0].elem(), sites.reference)[0]
 
     def free_motions(self, arms: Array) -> Array:
         dim = self.dim
@@ -59,6 +80,14 @@ class SolidLaw(LocalLaw):
     def __init__(self, material: Material, x: Array, inputs: Inputs, plane: str | None, mixed: bool) -> None:
         super().__init__(material._fields, x, inputs)
         self._material, self._plane, self._mixed, self._dim = material, plane, mixed, len(x)
+        strains = len(ACTIVE[self._dim]) + mixed
+        self.terms = np.pad(entry_terms(strains), ((0, int(mixed)), (0, 0), (0, 0)))
+
+    @classmethod
+    def of(cls, material: Material, x: Array, inputs: Inputs, plane: str | None, mixed: bool) -> "SolidLaw":
+        """The kind that serves the material fastest."""
+        kinds = {Isotropic: _IsotropicLaw, RandomTensor: _TensorLaw}
+        return kinds.get(type(material), SolidLaw)(material, x, inputs, plane, mixed)
 
     def stress(self, parameters: list[Array]) -> Array:
         """``(points or 1, 6, strains)``: all six stresses, out of the plane too."""
@@ -88,6 +117,67 @@ class SolidLaw(LocalLaw):
         return np.concatenate([rest, m[:, :, None]], axis=2), modulus, shear
 
 
+class _IsotropicLaw(SolidLaw):
+    """The same with two constants in place of a matrix."""
+
+    _material: Isotropic
+
+    def __init__(self, material: Material, x: Array, inputs: Inputs, plane: str | None, mixed: bool) -> None:
+        super().__init__(material, x, inputs, plane, mixed)
+        trace = np.pad(IDENTITY[ACTIVE[self._dim]], (0, int(mixed)))
+        pressure = np.eye(len(trace))[-1] * mixed
+        coupling = [np.outer(trace, pressure) + np.outer(pressure, trace), -np.outer(pressure, pressure)] * mixed
+        self.terms = np.array([np.outer(trace, trace), *coupling, 2 * np.diag(1 - pressure)])
+
+    def check(self) -> None:
+        self._material._lame(*self.central())
+
+    def coefficients(self, values: list[Array], out: Array) -> None:
+        for part in chunks(len(out), out.shape[2], 2**15):
+            lam, mu = self._constants([value[part] for value in values])
+            out[part, 0], out[part, -1] = lam, mu
+            if self._mixed:
+                bulk = lam + 2 * mu / self._dim
+                modulus = bulk**2 / (bulk + mu)
+                out[part, 0], out[part, 1], out[part, 2] = lam - modulus, 1, 1 / modulus
+
+    def stresses(self, germs: Array, strains: Array) -> Array:
+        lam, mu = (np.broadcast_to(c, (len(germs), len(strains))).T for c in self._constants(self.values(germs)))
+        active, dim = ACTIVE[self._dim], self._dim
+        dilation, stress = strains[:, :dim].sum(axis=1), np.zeros((len(strains), 6, len(germs)))
+        mean = lam * dilation
+        if self._mixed:
+            bulk = lam + 2 * mu / dim
+            mean += strains[:, -1] - bulk**2 / (bulk + mu) * dilation
+        stress[:, active] = 2 * mu[:, None] * strains[:, : len(active)]
+        stress[:, :dim] += mean[:, None]
+        if self._plane == "strain":
+            stress[:, 2] = (mean + mu * dilation) * lam / (lam + mu)
+        return stress
+
+    def _constants(self, values: list[Array]) -> tuple[Array, Array]:
+        lam, mu = self._material._lame(*values)
+        return (2 * lam * mu / (lam + 2 * mu) if self._plane == "stress" else lam), mu
+
+
+class _TensorLaw(SolidLaw):
+    """The same straight from the upper triangles, where those are the coefficients."""
+
+    _material: RandomTensor
+
+    def check(self) -> None:
+        """Every draw is stable."""
+
+    def coefficients(self, values: list[Array], out: Array) -> None:
+        if self._mixed or self._plane == "stress":
+            return super().coefficients(values, out)
+        upper = np.empty((21, out.shape[2])) if self._plane else None
+        for germs, own in zip(values[0], out, strict=True):
+            self._material._entries(germs, own if upper is None else upper)
+            if upper is not None:
+                own[:] = upper[UPPER[np.ix_(ACTIVE[2], ACTIVE[2])][np.triu_indices(3)]]
+
+
 def _volumetric(matrix: Array, dim: int) -> tuple[Array, Array, Array]:
     """The stress of a unit dilation, the bulk modulus in `dim` dimensions, and a mean shear modulus.
 
@@ -104,6 +194,8 @@ def _volumetric(matrix: Array, dim: int) -> tuple[Array, Array, Array]:
 
 def would_lock(material: Material, plane: str | None, x: Array) -> bool:
     """Whether the material of zero germs, at any of the points `x`, is nearly incompressible."""
+    if any(would_lock(part, plane, x) for part in getattr(material, "_constituents", ())):
+        return True
     if isinstance(material, RandomTensor):
         material = material.mean
     values = [field._central(x) for field in material._fields]

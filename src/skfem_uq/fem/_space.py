@@ -72,6 +72,16 @@ class Space:
         """The generalised strain of each degree of freedom of a cell: ``(cells, q, strains, cell dofs)``."""
         return self.geometry.gradients(sites).mT
 
+    def strain_functions(self, sites: Sites) -> Array:
+        """What the strain blocks are made of: ``(cells, q, functions)``."""
+        gradients = self.geometry.gradients(sites)
+        return gradients.reshape(*gradients.shape[:2], -1)
+
+    def strain_columns(self) -> tuple[Array, Array, Array]:
+        """The `dim` entries in each column of a strain block: their strain, their function and its factor."""
+        functions = np.arange(self.cell_dofs.shape[1] * self.dim).reshape(-1, self.dim)
+        return functions % self.dim, functions, np.ones(functions.shape)
+
     def gradient_blocks(self, sites: Sites) -> Array:
         """The same for the gradient of each component."""
         gradients = self.geometry.gradients(sites).mT

@@ -3,20 +3,37 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from .._arrays import Array
+from .._arrays import Array, number, total_memory
 from ..fields._inputs import Inputs
 from ._assembly import Assembler
 from ._cholesky import Analysis, Factor
 from ._constraints import Constraints
 from ._dissection import dissect
 from ._loads import Channel, Load
+from ._multigrid import Multigrid
 from ._space import Space
 
+if TYPE_CHECKING:
+    from ._batched import Engine
+
 Vectors = dict[Channel, Array]
+
+_SOLVERS = ("auto", "direct", "iterative", "multigrid")
+#: The entries of a factor beyond which multigrid is the faster: about 200,000 unknowns in 3D.
+_MOST_STORED = 2e8
+
+
+def solver_options(solver: Any, tolerance: Any) -> dict[str, Any]:
+    if not isinstance(solver, str) or solver not in _SOLVERS:
+        raise ValueError(f"solver must be one of {', '.join(map(repr, _SOLVERS))}; got {solver!r:.80}.")
+    if not 1e-14 <= number(tolerance, "tolerance") <= 0.1:
+        raise ValueError(f"tolerance is a relative error, and must lie between 1e-14 and 0.1; got {tolerance:g}.")
+    return {"solver": solver, "tolerance": float(tolerance)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +69,40 @@ class System:
         self.loads, self.inputs, self.random_material = loads, inputs, random_material
         self.gauge: Gauge | None = None
         self._analysis: Analysis | None = None
+        self._solver, self.tolerance = "direct", 1e-6
+
+    def configure(self, solver: str, tolerance: float) -> None:
+        self._solver, self.tolerance = solver, tolerance
+
+    @cached_property
+    def method(self) -> str:
+        """The solver that was asked for, or multigrid if none was and a factor would be too large."""
+        if self._solver != "auto" or self.constraints.is_pressure.any():
+            return self._solver
+        # A separator's part of the factor is a few times its own square.
+        stored = 3.5 * np.sum(np.unique(self.keys, return_counts=True)[1] ** 2.0)
+        return "multigrid" if stored > min(_MOST_STORED, total_memory() / 40) else "auto"
+
+    @cached_property
+    def keys(self) -> Array:
+        """The order of elimination. Compiled kernels do best with small fronts, and NumPy with fewer."""
+        geometry, unknowns = self.space.geometry, self.constraints.unknown[self.space.coupled_dofs]
+        leaf = 12 * self.space.dim if self.random_material else 96
+        return dissect(np.mean(geometry.bounds, axis=0), geometry.cell_nodes, unknowns, leaf)
+
+    @cached_property
+    def engine(self) -> "Engine":
+        from ._batched import Engine
+
+        return Engine(self)
+
+    def motions(self) -> tuple[Array, Array]:
+        """For multigrid: the motions of no strain ``(unknowns, motions)``, and the node of each unknown."""
+        space, free = self.space, np.flatnonzero(self.constraints.unknown >= 0)
+        dofs = free[np.unique(self.constraints.unknown[free], return_index=True)[1]]
+        arms = space.nodes.T - space.nodes.mean(axis=1)
+        motions = space.free_motions(arms / np.abs(arms).max())
+        return motions.reshape(space.size, -1)[dofs], np.unique(dofs // space.components, return_inverse=True)[1]
 
     @cached_property
     def matrix(self) -> csr_array:
@@ -59,20 +110,19 @@ class System:
         return self.assembler.matrix(self.assembler.parameters(np.zeros((1, self.inputs.size)))[0])
 
     @cached_property
-    def factor(self) -> Factor:
+    def factor(self) -> Factor | Multigrid:
         return self._factorize(self.matrix)
 
     def analysis(self, matrix: csr_array) -> Analysis:
         if self._analysis is None:
-            geometry, unknown = self.space.geometry, self.constraints.unknown
-            keys = dissect(np.mean(geometry.bounds, axis=0), geometry.cell_nodes, unknown[self.space.coupled_dofs])
+            unknown = self.constraints.unknown
             rows = np.repeat(unknown, np.diff(matrix.indptr))
-            self._analysis = Analysis(rows, unknown[matrix.indices], keys, self.constraints.is_pressure)
+            self._analysis = Analysis(rows, unknown[matrix.indices], self.keys, self.constraints.is_pressure)
         return self._analysis
 
     def solve(self, germs: Array) -> State:
         """The solutions of draws ``(samples, size)``."""
-        vectors = self._vectors([load.sampler(germs) for load in self.loads], len(germs))
+        vectors = self.loads_of(germs)
         if not self.random_material:
             return self._state(germs, vectors)
         u, residual = np.empty((2, len(germs), self.space.size))
@@ -82,6 +132,24 @@ class System:
             u[sample] = self._displacements(matrix, self._factorize(matrix), own)[:, 0]
             residual[sample] = matrix @ u[sample] - own["force"][:, 0]
         return State(germs, u.T, lambda: residual.T)
+
+    def loads_of(self, germs: Array) -> Vectors:
+        """The vectors of draws, in columns; read-only."""
+        values = [load.sampler(germs) if germs[:, load.sampler.germs].size else None for load in self.loads]
+        if all(value is None for value in values):
+            return {key: np.broadcast_to(fixed, (len(fixed), len(germs))) for key, fixed in self._fixed_loads.items()}
+        vectors = self._vectors(values, len(germs))
+        for channel, fixed in self._fixed_loads.items():
+            if fixed.any():
+                vectors[channel] += fixed
+        return vectors
+
+    @cached_property
+    def _fixed_loads(self) -> Vectors:
+        zero = np.zeros((1, self.inputs.size))
+        return self._vectors(
+            [None if zero[:, load.sampler.germs].size else load.sampler(zero) for load in self.loads], 1
+        )
 
     def unit_responses(self, part: slice) -> State:
         """What each of some germs adds to the solution, if it is linear in them."""
@@ -98,8 +166,11 @@ class System:
         weights: Vectors = {"prescribed": total - self.matrix @ adjoint, "force": force, "footing": adjoint}
         return [load.operator.rmatmat(weights[load.channel]).T for load in self.loads]
 
-    def _factorize(self, matrix: csr_array) -> Factor:
-        return Factor(self.analysis(matrix), matrix.data)
+    def _factorize(self, matrix: csr_array) -> Factor | Multigrid:
+        if self.method != "multigrid":
+            return Factor(self.analysis(matrix), matrix.data)
+        spread = self.constraints.spread
+        return Multigrid(spread.T.tocsr() @ matrix @ spread, *self.motions(), self.tolerance)
 
     def _vectors(self, values: Sequence[Array | None], count: int) -> Vectors:
         channels: tuple[Channel, ...] = ("prescribed", "force", "footing")
@@ -113,17 +184,25 @@ class System:
         u, force = self._displacements(self.matrix, self.factor, vectors), vectors["force"]
         return State(germs, u, lambda: self.matrix @ u - force)
 
-    def _displacements(self, matrix: csr_array, factor: Factor, vectors: Vectors) -> Array:
+    def _displacements(self, matrix: csr_array, factor: Factor | Multigrid, vectors: Vectors) -> Array:
         prescribed = vectors["prescribed"]
         load = vectors["force"] + vectors["footing"]
         if len(moved := np.flatnonzero(prescribed.any(axis=1))):
             load -= matrix[moved].T @ prescribed[moved]
         return prescribed + self._invert(factor, load)
 
-    def _invert(self, factor: Factor, load: Array, transposed: bool = False) -> Array:
-        spread, gauge = self.constraints.spread, self.gauge
-        if gauge is None:
-            return spread @ factor.solve(spread.T @ load)
-        before, after = (gauge.means, gauge.outlets) if transposed else (gauge.outlets, gauge.means)
-        u = spread @ factor.solve(spread.T @ (load - before @ (gauge.constants.T @ load)))
-        return u - gauge.constants @ (after.T @ u)
+    def _invert(self, factor: Factor | Multigrid, load: Array, transposed: bool = False) -> Array:
+        spread = self.constraints.spread
+        return self.centred(spread @ factor.solve(spread.T @ self.balanced(load, transposed)), transposed)
+
+    def balanced(self, load: Array, transposed: bool = False) -> Array:
+        """The load without its net sum on any piece that floats."""
+        if (gauge := self.gauge) is None:
+            return load
+        return load - (gauge.means if transposed else gauge.outlets) @ (gauge.constants.T @ load)
+
+    def centred(self, u: Array, transposed: bool = False) -> Array:
+        """The solution with zero mean on any piece that floats."""
+        if (gauge := self.gauge) is None:
+            return u
+        return u - gauge.constants @ ((gauge.outlets if transposed else gauge.means).T @ u)
