@@ -1,3 +1,20 @@
 """Elastic waves by explicit spectral elements."""
 
-__all__: list[str] = []
+from ._outputs import Energy, PeakVelocity, Seismogram, Snapshots
+from ._problem import Waves
+from ._solution import WaveSolution
+from ._sources import Absorbing, MomentTensor, PointForce, Ricker, Timed
+
+__all__ = [
+    "Absorbing",
+    "Energy",
+    "MomentTensor",
+    "PeakVelocity",
+    "PointForce",
+    "Ricker",
+    "Seismogram",
+    "Snapshots",
+    "Timed",
+    "WaveSolution",
+    "Waves",
+]

@@ -1,0 +1,129 @@
+"""The outputs of a wave problem as a function of its germs: one run for each draw."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, chunks, finite
+from .._threads import in_parallel, thread_count
+from ..fem import Displacement, Gradient, Reaction, Strain, Stress
+from ._model import Model
+from ._outputs import Energy, PeakVelocity, Seismogram, Snapshots
+from ._requests import Request, Requests
+from ._solution import WaveSolution
+
+_Output = Seismogram | Snapshots | PeakVelocity | Energy | Displacement | Gradient | Strain | Stress | Reaction
+#: With fewer points a step is so short that threads would wait for the interpreter.
+_THREADED = 20_000
+
+
+class Evaluator:
+    """Threads share the cells of a large mesh, and the draws of a small one."""
+
+    solver = None
+
+    def __init__(self, model: Model, outputs: Mapping[str, Any], samples: float) -> None:
+        self._model, self._outputs, self._samples, self._requests = model, dict(outputs), samples, Requests(model)
+        self.expansions, self.times, self.counts = model.inputs.expansions, model.times, Counter[str]()
+        self._functions = [name for name, output in outputs.items() if not isinstance(output, _Output)]
+        self._declared = [request for name in outputs for request in self._check(name, outputs[name])]
+        #: What the functions asked of the last draw.
+        self._asked: list[Request] = []
+        self._large = len(model.grid.schedule.phases) > 1
+        self.threaded = model.grid.index.size >= _THREADED
+        self.batch = thread_count() if self.threaded and not self._large else 1
+
+    def _check(self, name: str, output: Any) -> Iterator[Request]:
+        if name in self._functions:
+            if isinstance(output, type) or not callable(output):
+                hint = f" Did you mean {output.__name__}()?" if isinstance(output, type) else ""
+                raise TypeError(
+                    f"output {name!r} must be one such as uq.Seismogram(at=...), or a function of the solution; "
+                    f"got {output!r:.80}.{hint}"
+                )
+            return
+        try:
+            if isinstance(output, Snapshots) and output.path is not None and self._samples > 1:
+                raise ValueError("each draw would overwrite the files of the last. Write one by uq.solve(sample=...).")
+            if getattr(output, "at", None) is not None:
+                self._requests.tap(output.at)
+            yield self._requests.of(output)
+        except ValueError as error:
+            raise ValueError(f"output {name!r}: {error}") from None
+
+    @cached_property
+    def mesh(self) -> Any:
+        """That of all nodes is large, and is made only if an output may lie on it."""
+        grid = self._model.grid
+        whole = self._functions or any(getattr(output, "at", ()) is None for output in self._outputs.values())
+        return grid.mesh if whole else grid.geometry.mesh
+
+    @property
+    def cell_size(self) -> float:
+        grid = self._model.grid
+        volume = sum(grid.masses(part).sum() for part in grid.parts(grid.inside))
+        return float((volume / grid.geometry.mesh.nelements) ** (1 / grid.dim))
+
+    def describe(self, name: str) -> tuple[str | None, Array | None]:
+        """Points are given only where they are the last axes of the output."""
+        if name in self._functions:
+            return None, None
+        output = self._outputs[name]
+        quantity = "peak velocity" if isinstance(output, PeakVelocity) else type(output).__name__.lower()
+        if isinstance(output, Seismogram | Energy | Reaction) or (isinstance(output, Snapshots) and output.times.ndim):
+            return quantity, None
+        return quantity, self.mesh.p if output.at is None else output.at
+
+    def __call__(self, germs: Array) -> dict[str, Array]:
+        rows = [row for part in chunks(len(germs), 1, self.batch) for row in self._evaluate(germs[part])]
+        for name in self._functions:
+            if len(shapes := {row[name].shape for row in rows}) > 1:
+                raise ValueError(f"output {name!r} must have the same shape in every sample, got {sorted(shapes)[:3]}.")
+        return {name: np.stack([row[name] for row in rows]) for name in self._outputs}
+
+    def _evaluate(self, germs: Array) -> Iterator[dict[str, Array]]:
+        """The runs go side by side; users' functions are called one after another."""
+        show = None if self._samples <= 1 or self._large else False
+        last = [self._requests.of(Displacement())] if self._functions else []
+        known = self._declared + self._asked
+        solutions = [WaveSolution(self._requests, row, known + last, show) for row in germs]
+        if len(solutions) > 1 and known:
+            in_parallel(WaveSolution._run, solutions)
+        for solution in solutions:
+            solution._expected += self._asked
+            values = {name: finite(self._outputs[name](solution), f"output {name!r}") for name in self._functions}
+            self._asked = list(solution._asked)
+            yield values | {name: solution._get(self._outputs[name]) for name in self._outputs.keys() - values.keys()}
+
+    def nonlinearity(self) -> str | None:
+        model = self._model
+        if model.random_medium:
+            return "the material is random, and the solution is not linear in it"
+        fields = [drive.placed.field for drive in model.loads.forces + model.loads.motions]
+        for field in fields + [field for field in model.initial if field is not None]:
+            if not model.inputs.expansion(field)._linear:
+                return f"the input {field!r} is not Gaussian, or not known to be linear in its germs"
+        for name, output in self._outputs.items():
+            if name in self._functions or isinstance(output, Energy | PeakVelocity):
+                return f"output {name!r} is not known to be linear in the displacement"
+        return None
+
+    @cached_property
+    def _means(self) -> dict[str, Array]:
+        return {name: values[0] for name, values in self(np.zeros((1, self._model.inputs.size))).items()}
+
+    def means(self) -> dict[str, Array]:
+        return self._means
+
+    def responses(self) -> Iterator[dict[str, Array]]:
+        """One run for each germ."""
+        size = self._model.inputs.size
+        for part in chunks(size, 1, self.batch):
+            values = self(np.eye(part.stop - part.start, size, part.start))
+            yield {name: (each - self._means[name]).reshape(len(each), -1) for name, each in values.items()}
+
+    def cheap_response(self, name: str) -> None:
+        return None

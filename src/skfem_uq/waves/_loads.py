@@ -1,0 +1,172 @@
+"""Sources and conditions as entries at the nodes, each set with its function of time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..fem import BodyForce, Dirichlet, Traction
+from ..fem._conditions import fields_of, label
+from ..fields import Field
+from ..fields._domains import Support
+from ..fields._inputs import Inputs
+from ..fields._samplers import InputSampler
+from ..fields._series import Fixed
+from ..mesh._geometry import Geometry
+from ..mesh._select import Selection, cell_support, facet_support, named, select
+from ._grid import Grid, face_areas
+from ._sources import MomentTensor, PointForce, Timed, Wavelet
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A source or a condition in the user's mesh. Its `place` is facets, cells or, for a source, None."""
+
+    given: Any
+    wavelet: Wavelet | None
+    field: Field
+    axes: list[int]
+    place: Selection | Array | None
+
+    def support(self, geometry: Geometry) -> Support | None:
+        """None for a source."""
+        if isinstance(self.place, Selection):
+            return facet_support(geometry, self.place)
+        return None if self.place is None else cell_support(geometry, self.place)
+
+
+def as_field(value: Any, shape: tuple[int, ...], name: str) -> Field:
+    """A constant, a function of points or a field, which must have values of this shape at points."""
+    if not isinstance(value, Field):
+        if not callable(value) and np.ndim(value) == 0 and value != 0:
+            raise ValueError(f"{name} must have shape {shape}, but got {value!r}.")
+        return Fixed(value, shape, name)
+    if not value._pointwise:
+        raise TypeError(f"{name} needs values at points in a wave problem, and white noise has none.")
+    if value.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got a field of shape {value.shape}.")
+    return value
+
+
+def place_source(geometry: Geometry, source: Any) -> Placed:
+    dim = geometry.dim
+    if isinstance(source, PointForce):
+        field = as_field(source.force, (dim,), "the force of a PointForce")
+    elif isinstance(source, MomentTensor):
+        field = as_field(source.moment, (dim, dim), "the moment of a MomentTensor")
+    else:
+        raise TypeError(f"the sources must be uq.PointForce or uq.MomentTensor, got {source!r:.80}.")
+    return Placed(source, source.wavelet, field, list(range(dim)), None)
+
+
+def place_condition(geometry: Geometry, given: Any) -> Iterator[Placed]:
+    condition, wavelet = (given.condition, given.wavelet) if isinstance(given, Timed) else (given, None)
+    mesh, place = geometry.mesh, None
+    if isinstance(condition, BodyForce):
+        regions = [condition.region] if isinstance(condition.region, str) else condition.region
+        groups = [named(mesh, name, "region") for name in regions or ()]
+        place = np.unique(np.concatenate(groups)) if groups else np.arange(mesh.nelements)
+    elif not isinstance(condition, Dirichlet | Traction):
+        raise TypeError(
+            "Waves takes the conditions uq.Absorbing, uq.Dirichlet, uq.Traction, uq.BodyForce and uq.Timed; "
+            f"got {given!r:.80}."
+        )
+    for axes, field in fields_of(condition, geometry.dim):
+        as_field(field, field.shape, f"the value of {label(condition)}")
+        if isinstance(condition, BodyForce):
+            yield Placed(condition, wavelet, field, axes, place)
+        else:
+            selection = select(geometry, condition.where, lone_nodes=isinstance(condition, Dirichlet))
+            yield Placed(condition, wavelet, field, axes, selection)
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """Forces or displacements ``weights * values.flat[columns]``, on `nodes` along `axes`, which may repeat."""
+
+    placed: Placed
+    sampler: InputSampler
+    nodes: Array
+    axes: Array
+    weights: Array
+    columns: Array
+
+    def values(self, germs: Array) -> Array:
+        return self.weights * self.sampler(germs[None]).ravel()[self.columns]
+
+    def __getitem__(self, part: Array) -> "Drive":
+        entries = {name: getattr(self, name)[part] for name in ("nodes", "axes", "weights", "columns")}
+        return replace(self, **entries)
+
+
+class Loads:
+    """The `forces`, and the prescribed `motions`, of which no two share a node and an axis."""
+
+    def __init__(self, grid: Grid, inputs: Inputs, placed: Sequence[Placed]) -> None:
+        self._grid, self._inputs = grid, inputs
+        self.forces = [self._force(item) for item in placed if not isinstance(item.given, Dirichlet)]
+        self.motions: list[Drive] = []
+        taken = np.zeros((grid.size, grid.dim), bool)
+        taken[grid.far_nodes] = True
+        for item in reversed([item for item in placed if isinstance(item.given, Dirichlet)]):
+            drive = self._motion(item)
+            self.motions.append(drive[~taken[drive.nodes, drive.axes]])
+            taken[drive.nodes, drive.axes] = True
+        #: The nodes and the axes of all motions.
+        self.held = joined([d.nodes for d in self.motions]), joined([d.axes for d in self.motions])
+
+    def _force(self, item: Placed) -> Drive:
+        grid = self._grid
+        if item.place is None:
+            try:
+                return self._point_source(item)
+            except ValueError as error:
+                raise ValueError(f"{type(item.given).__name__}: {error}") from None
+        if isinstance(item.place, Selection):
+            faces = grid.faces(item.place.facets)
+            nodes = faces.pick(grid.nodes, grid.dim)
+            weights = np.linalg.norm(face_areas(grid.cells, faces, grid.degree), axis=-1)
+        else:
+            cells = grid.split.of(item.place)
+            nodes, weights = grid.nodes[cells], grid.masses(cells)
+        nodes, places = np.unique(nodes.ravel(), return_inverse=True)
+        return self._drive(item, grid.coordinates[:, nodes], nodes, np.bincount(places, weights.ravel()))
+
+    def _point_source(self, item: Placed) -> Drive:
+        grid, x = self._grid, item.given.at
+        if isinstance(item.given, PointForce):
+            matrix = grid.interpolation(x).tocoo()
+            return self._drive(item, x, matrix.col, matrix.data, matrix.row)
+        entries, (cells, references) = [], grid.locate(x)
+        for point, (cell, reference) in enumerate(zip(cells, references.T, strict=True)):
+            # The gradient jumps between cells. Its mean keeps the symmetry of a source on a vertex.
+            near, local = grid.around(cell, reference)
+            i, j = np.indices((grid.dim, grid.dim))[:, :, None, :, None]
+            columns = (i * grid.dim + j) * x.shape[1] + point
+            arrays = np.broadcast_arrays(grid.nodes[near, None], i, grid.gradients(near, local) / len(near), columns)
+            entries.append([array.ravel() for array in arrays])
+        return Drive(item, self._inputs.sampler(item.field, x), *map(np.concatenate, zip(*entries, strict=True)))
+
+    def _motion(self, item: Placed) -> Drive:
+        """A support goes on along the flanks of the layers, as a plane of symmetry must."""
+        assert isinstance(item.place, Selection)
+        grid, nodes = self._grid, self._grid.selected(item.place)
+        behind, walls = grid.continued()
+        flank = np.isin(walls, nodes)
+        everywhere, first = np.unique(np.r_[nodes, behind[flank]], return_index=True)
+        points = np.searchsorted(nodes, np.r_[nodes, walls[flank]][first])
+        return self._drive(item, grid.coordinates[:, nodes], everywhere, np.ones(len(points)), points)
+
+    def _drive(self, item: Placed, x: Array, nodes: Array, weights: Array, points: Array | None = None) -> Drive:
+        count, points = len(item.axes), np.arange(len(nodes)) if points is None else points
+        columns = (np.arange(count)[:, None] * x.shape[1] + points).ravel()
+        axes = np.repeat(item.axes, len(nodes))
+        return Drive(
+            item, self._inputs.sampler(item.field, x), np.tile(nodes, count), axes, np.tile(weights, count), columns
+        )
+
+
+def joined(arrays: Sequence[Array], dtype: Any = np.intp) -> Array:
+    return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype)

@@ -1,0 +1,203 @@
+"""Elastic waves in random media."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import skfem
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, check_memory, frozen, positive, whole
+from ..fem import Dirichlet
+from ..fem._conditions import label
+from ..fem._medium import regions
+from ..fields import Field
+from ..fields._domains import Support
+from ..fields._inputs import Inputs, rebuilt
+from ..materials import Material
+from ..materials._mandel import check_plane
+from ..mesh._cells import kind_and_order
+from ..mesh._geometry import Geometry
+from ..mesh._resolution import warn_if_unresolved
+from ..mesh._select import Selection, cell_support
+from ._cells import Split
+from ._grid import Grid
+from ._layers import extrude
+from ._loads import Loads, Placed, as_field, place_condition, place_source
+from ._medium import Medium, fields_of
+from ._model import Model
+from ._outputs import rising
+from ._sources import Absorbing, highest_frequency
+from ._survey import Survey, absorbers, check_size
+
+if TYPE_CHECKING:
+    from ._evaluator import Evaluator
+
+_PRECISIONS = {"single": np.float32, "double": np.float64}
+
+
+class Waves:
+    """The problem ``ρ ü = div(C ε(u)) + f``, by spectral elements and explicit second-order steps.
+
+    Boundaries with no condition are free of traction. The material is taken at every Gauss-Lobatto-Legendre point,
+    and the step is found for each draw of it.
+
+    Parameters
+    ----------
+    mesh
+        A scikit-fem mesh of quadrilaterals or hexahedra, straight or curved. Triangles are split into three
+        quadrilaterals and tetrahedra into four hexahedra, which makes the step several times shorter.
+    material
+        One of `uq.materials` with a density, or a dict of them by the names in ``mesh.subdomains``.
+    plane
+        ``"strain"`` or ``"stress"``; required in 2D, where forces are per unit thickness.
+    degree
+        From 1 to 8.
+    duration
+        The run goes from time 0 to this.
+    sources
+        `PointForce` and `MomentTensor` sources.
+    conditions
+        `Absorbing` boundaries; `Dirichlet`, `Traction` and `BodyForce` conditions, constant or `Timed`.
+    initial_displacement, initial_velocity
+        A vector, a function of points or a field. Absorbing layers start at rest.
+    times
+        Those of seismograms and energies. By default they are evenly spaced, 50 to the period of a `Ricker`.
+    step
+        A time step for all draws, in place of the one that is found. One that is not stable is a ValueError.
+    precision
+        ``"single"`` or ``"double"``, for the steps. Results are double either way.
+
+    Attributes
+    ----------
+    times
+        They are the same for every draw and every mesh.
+    """
+
+    def __init__(
+        self,
+        mesh: skfem.Mesh,
+        material: Material | Mapping[str, Material],
+        *,
+        plane: str | None = None,
+        degree: int = 4,
+        duration: float,
+        sources: Sequence[Any] = (),
+        conditions: Sequence[Any] = (),
+        initial_displacement: Any = None,
+        initial_velocity: Any = None,
+        times: ArrayLike | None = None,
+        step: float | None = None,
+        precision: str = "single",
+    ) -> None:
+        kind = kind_and_order(mesh)[0]
+        check_plane(plane, dim := kind.dim)
+        if whole(degree, "degree") > 8:
+            raise ValueError(f"degree must be from 1 to 8, got {degree}.")
+        if precision not in ("single", "double"):
+            raise ValueError(f'precision must be "single" or "double", got {precision!r}.')
+        self.mesh, self.material, self.plane, self.degree = mesh, material, plane, int(degree)
+        self.duration, self.sources, self.conditions = positive(duration, "duration"), _many(sources), _many(conditions)
+        initial = {"initial_displacement": initial_displacement, "initial_velocity": initial_velocity}
+        self._arguments = {"material": material, "plane": plane, "degree": degree, "duration": duration} | initial
+        self._arguments |= {"sources": self.sources, "conditions": self.conditions}
+        self._arguments |= {"times": times, "step": step, "precision": precision}
+        step, media = None if step is None else positive(step, "step"), _checked(regions(mesh, material, "material"))
+        fits = partial(check_size, mesh.nelements * (dim + 1 if kind.simplex else 1), materials=[m for m, _ in media])
+        fits = partial(fits, dim=dim, degree=self.degree, itemsize=np.dtype(_PRECISIONS[precision]).itemsize)
+        fits(0)
+
+        geometry = Geometry(mesh)
+        geometry.check_cells()
+        placed = [place_source(geometry, source) for source in self.sources]
+        loads = [condition for condition in self.conditions if not isinstance(condition, Absorbing)]
+        placed += [item for condition in loads for item in place_condition(geometry, condition)]
+        first, second = (None if value is None else as_field(value, (dim,), name) for name, value in initial.items())
+        wavelets = {id(item.wavelet): item.wavelet for item in placed if item.wavelet is not None}
+        frequency = max((highest_frequency(wavelet, self.duration) for wavelet in wavelets.values()), default=0.0)
+        self.times = self._times(times, frequency)
+
+        split = Split(geometry)
+        cells, parts = split.cells(), [(each, split.of(members)) for each, members in media]
+        survey = Survey.of(cells, parts, plane)
+        absorbing = [condition for condition in self.conditions if isinstance(condition, Absorbing)]
+        wavelength = survey.speeds.min() / frequency if frequency else 0.0
+        walls, dashpots, open_facets = absorbers(geometry, split, cells, absorbing, self.degree, wavelength)
+        _check_supports(placed, open_facets)
+        fits(sum(len(wall.faces.cells) * wall.count for wall in walls))
+        survey.warn_if_unresolved(frequency, self.degree)
+        for each, members in parts:
+            warn_if_unresolved(fields_of(each), np.ptp(cells.offsets[members], axis=1) / self.degree)
+
+        self._inputs = Inputs(_uses(geometry, media, placed, [first, second]))
+        grid = Grid(geometry, split, *extrude(cells, walls), self.degree, _PRECISIONS[precision])
+        medium, forces = Medium(grid, parts, self._inputs, plane, survey.modulus), Loads(grid, self._inputs, placed)
+        self._model = Model(
+            grid, self._inputs, medium, forces, dashpots, (first, second), self.duration, self.times, frequency, step
+        )
+
+    @property
+    def nodes(self) -> Array:
+        """The points ``(dim, n)`` of whole-mesh outputs: the vertices first, then the other nodes."""
+        return frozen(self._model.grid.coordinates[:, self._model.grid.visible])
+
+    def with_mesh(self, mesh: skfem.Mesh) -> Self:
+        """The same problem, of the same draws, on another mesh with the same names."""
+        return type(self)(mesh, **self._arguments)
+
+    def _times(self, times: ArrayLike | None, frequency: float) -> Array:
+        if times is not None:
+            return rising(times, self.duration).reshape(-1)
+        count = max(200, int(np.ceil(20 * frequency * self.duration * (1 - 1e-9)))) if frequency else 1000
+        check_memory(
+            100.0 * count, f"a record of {count:,} times", "Check the units of the duration and the frequency."
+        )
+        return frozen(np.linspace(0, self.duration, count + 1))
+
+    def _prepare(self, outputs: Mapping[str, Any], samples: float) -> "Evaluator":
+        from ._evaluator import Evaluator
+
+        return Evaluator(self._model, outputs, samples)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuilt, (partial(type(self), self.mesh, **self._arguments), self._inputs.sources)
+
+    def __repr__(self) -> str:
+        grid = self._model.grid
+        layers = f" and {len(grid.layers.sources):,} in layers" if grid.layers.walls else ""
+        return (
+            f"<Waves: {f'plane {self.plane}' if self.plane else '3D'}, {grid.inside:,} cells of degree {self.degree}"
+            f"{layers}, {grid.size * grid.dim:,} unknowns, {self._inputs.size:,} germs>"
+        )
+
+
+def _many(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
+
+
+def _checked(media: list[tuple[Any, Array]]) -> list[tuple[Material, Array]]:
+    for material, _ in media:
+        if not isinstance(material, Material):
+            raise TypeError(f"the material must come from uq.materials, or be a dict of such; got {material!r:.80}.")
+        if material._density is None:
+            raise ValueError(f"waves need a material with density=, and {material!r:.120} has none.")
+    return media
+
+
+def _check_supports(placed: Sequence[Placed], absorbing: Array) -> None:
+    for item in placed:
+        held = item.place if isinstance(item.given, Dirichlet) else None
+        if isinstance(held, Selection) and np.isin(held.facets, absorbing).any():
+            raise ValueError(f"{label(item.given)} holds facets that are also Absorbing. Give each facet one of them.")
+
+
+def _uses(
+    geometry: Geometry, media: Sequence[tuple[Material, Array]], placed: Sequence[Placed], initial: list[Field | None]
+) -> Iterator[tuple[Field, Support]]:
+    """Fields are expanded on the user's mesh alone, so layers do not change the draw."""
+    everywhere = cell_support(geometry, np.arange(geometry.mesh.nelements))
+    for material, cells in media:
+        yield from ((field, cell_support(geometry, cells)) for field in fields_of(material))
+    yield from ((item.field, item.support(geometry) or everywhere) for item in placed)
+    yield from ((field, everywhere) for field in initial if field is not None)

@@ -1,0 +1,158 @@
+"""Central differences in time, for one draw."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from .._arrays import Array, check_memory, chunks
+from .._progress import progress_bar
+from ._loads import Drive, joined
+from ._model import Body, Model
+from ._nodal import move, push, turn
+from ._operator import Operator
+from ._sources import sampled
+
+#: The frequency shift of the layers, over the highest angular frequency. Waves that are slower still pass through
+#: them; without it the layers would have no static stiffness, and would drift.
+_SHIFT = 0.02
+#: The steps between looks at the energy, and the growth with no source at work that means an unstable layer.
+_WATCH, _GROWTH = 16, 100.0
+
+
+class Recorder(Protocol):
+    def observe(self, k: int) -> None:
+        """The state has the displacement at ``k * step``, and the momentum half a step before."""
+
+    def result(self) -> Array: ...
+
+
+class Run:
+    """Displacements are in units of `scale`, which keeps any problem within the range of single precision.
+
+    A step changes the displacement by ``mobility * momentum``. Nodes with dashpots or supports are `special`: the
+    sweep leaves them where they are, and they move once their momentum has been put right.
+    """
+
+    def __init__(self, model: Model, body: Body, germs: Array) -> None:
+        self.model, self.body, self.step = model, body, body.step
+        grid, loads = model.grid, model.loads
+        # Two steps beyond the end, so that the last time is interpolated like any other.
+        self.count = int(model.duration / self.step + 0.5) + 2
+        check_memory(
+            self.count * (4.0 + 2 * len(loads.forces + loads.motions)),
+            f"a run of {self.count:,} steps of {self.step:.3g}",
+            "Check the units of the duration and the material, and look for very small cells.",
+        )
+        self._operator = operator = Operator(body.draw, body.damping, self.step)
+        operator.shift = np.pi * self.step * _SHIFT * (model.frequency or 10 / model.duration)
+        self.state, self.strain_energy = operator.state, operator.strain_energy
+        self.mobility = (self.step**2 * body.draw.unit / body.mass).astype(grid.dtype)
+        self.mobility[grid.far_nodes] = 0
+        self._special, self._before, self._after = self._corrections()
+
+        forces, motions = (
+            [(drive, *self._history(drive, germs)) for drive in drives] for drives in (loads.forces, loads.motions)
+        )
+        initial = [self._initial(number, germs) for number in range(2)]
+        sizes = [np.abs(values).max(initial=0) / body.draw.unit for _, values, _ in forces]
+        sizes += [np.abs(values).max(initial=0) for _, values, _ in motions]
+        sizes += [np.abs(values).max() for values in initial if values is not None]
+        self.scale = float(max(sizes, default=0)) or 1.0
+        self._forces = self._table([(d, v / (self.scale * body.draw.unit), a) for d, v, a in forces])
+        rises = [(d, v / self.scale / self.mobility[d.nodes], np.diff(a)) for d, v, a in motions]
+        self._motions = self._table(rises)
+        changes = np.abs(np.diff([a for *_, a in forces + motions] or [[0, 0]])).max(axis=0)
+        self._quiet = max(np.flatnonzero(changes > 1e-6 * changes.max()).max(initial=0), self.count // 4)
+        #: What the supports added to the momentum in the last step, for the entries of ``loads.held``.
+        self.reactions: Array | None = None
+        self._start(initial, motions)
+
+    def _history(self, drive: Drive, germs: Array) -> tuple[Array, Array]:
+        """The greatest values of a drive, and the share of them at each step."""
+        wavelet, t = drive.placed.wavelet, self.step * np.arange(self.count + 1)
+        amplitudes = np.ones(len(t)) if wavelet is None else sampled(wavelet, t)
+        greatest = np.abs(amplitudes).max()
+        return drive.values(germs) * greatest, amplitudes / (greatest or 1)
+
+    def _table(self, drives: list[tuple[Drive, Array, Array]]) -> tuple[tuple[Array, ...], Array]:
+        """The arguments of `push`, and its amplitudes for each step."""
+        starts = np.cumsum([0, *(len(values) for _, values, _ in drives)])
+        entries = joined([d.nodes for d, *_ in drives]), joined([d.axes for d, *_ in drives])
+        amplitudes = np.reshape([a[: self.count] for *_, a in drives], (len(drives), self.count)).T.copy()
+        return (starts, *entries, joined([values for _, values, _ in drives], float)), amplitudes
+
+    def _corrections(self) -> tuple[Array, Array, Array]:
+        """``(1 + A) q_new = (1 - A) q_old + force`` is a dashpot taken at the middle of the step."""
+        (nodes, axes), dim = self.model.loads.held, self.model.grid.dim
+        damped, matrices = self.body.dashpots or (nodes[:0], np.empty((0, dim, dim)))
+        special = np.union1d(nodes, damped).astype(np.intp)
+        damping, free = np.zeros((len(special), dim, dim)), np.ones((len(special), dim))
+        np.add.at(damping, np.searchsorted(special, damped), matrices)
+        free[np.searchsorted(special, nodes), axes] = 0
+        damping *= self.step / (2 * self.body.mass[special, None, None]) * free[:, None] * free[:, :, None]
+        return special, np.eye(dim) - damping, np.linalg.inv(np.eye(dim) + damping) * free[:, None]
+
+    def _initial(self, number: int, germs: Array) -> Array | None:
+        """The displacement, or that which the velocity makes in a step, as ``(visible nodes, dim)``."""
+        model, grid = self.model, self.model.grid
+        if (field := model.initial[number]) is None:
+            return None
+        parts = (grid.coordinates[:, grid.visible[part]] for part in chunks(len(grid.visible), 1, 2**17))
+        return np.hstack([model.inputs.sampler(field, x)(germs[None])[0] for x in parts]).T * self.step**number
+
+    def _start(self, initial: list[Array | None], motions: list[tuple[Drive, Array, Array]]) -> None:
+        """The momentum half a step before time 0 is that of the velocity, less half of the first force."""
+        grid, state, operator = self.model.grid, self.state, self._operator
+        if initial[0] is not None:
+            state[grid.visible, 0, : grid.dim] = initial[0] / self.scale
+        for drive, values, amplitudes in motions:
+            state[drive.nodes, 0, drive.axes] = values * amplitudes[0] / self.scale
+        push(state, *self._forces[0], self._forces[1][0])
+        operator.sweep()
+        operator.memory[...] = 0
+        state[:, 1] *= -0.5
+        if initial[1] is not None:
+            state[grid.visible, 1, : grid.dim] += initial[1] / self.scale / self.mobility[grid.visible, None]
+        state[self.model.loads.held[0], 1, self.model.loads.held[1]] = 0
+        push(state, *self._motions[0], 2 * self._motions[1][0] - self._motions[1][1])
+        operator.mobility[:] = self.mobility
+        operator.mobility[self._special] = 0
+
+    def advance(self, k: int) -> None:
+        """From step k to the next."""
+        state, special, (nodes, axes) = self.state, self._special, self.model.loads.held
+        if self.body.dashpots:
+            turn(state, special, self._before)
+        push(state, *self._forces[0], self._forces[1][k])
+        self._operator.sweep()
+        if len(special):
+            unheld = None if self.reactions is None else state[nodes, 1, axes]
+            turn(state, special, self._after)
+            push(state, *self._motions[0], self._motions[1][k])
+            move(state, special, self.mobility)
+            if unheld is not None:
+                self.reactions = state[nodes, 1, axes] - unheld
+
+    def __call__(self, recorders: Sequence[Recorder], show: bool | None) -> None:
+        greatest = 0.0
+        with self._operator.threads(), progress_bar(self.count, "steps", show) as bar:
+            for k in range(self.count + 1):
+                for recorder in recorders:
+                    recorder.observe(k)
+                if k < self.count:
+                    self.advance(k)
+                if k % _WATCH == _WATCH - 1 or k == self.count:
+                    energy = self.strain_energy()
+                    greatest = max(greatest, energy) if k <= self._quiet + _WATCH else greatest
+                    grown = self.body.damping and energy > _GROWTH * greatest > 0
+                    if grown or not np.isfinite(energy) or (k == self.count and not np.isfinite(self.state).all()):
+                        raise self._unstable(k)
+                    bar.update(min(k + 1, self.count) - bar.n)
+
+    def _unstable(self, k: int) -> FloatingPointError:
+        advice = 'Try a shorter step=, or precision="double".'
+        if self.body.damping:
+            ratio = max(ratio for _, ratio in self.body.damping)
+            advice = f"The absorbing layers are the likely cause: give uq.Absorbing a ratio= above {ratio:.2g}."
+        return FloatingPointError(f"the waves grow without bound, at time {k * self.step:.4g}. {advice}")

@@ -1,0 +1,116 @@
+"""What the medium of zero germs asks of the mesh: resolution, layers and memory."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array, check_memory, show
+from ..materials import Isotropic, Material
+from ..materials._material import check_densities
+from ..mesh._geometry import Geometry
+from ..mesh._select import select
+from ._cells import Cells, Split
+from ._damping import acoustic, directions
+from ._grid import face_areas
+from ._layers import Faces, Wall, flat_patches
+from ._medium import tensors, voigt
+from ._reference import lattice
+from ._sources import Absorbing
+
+#: The points to the shortest wavelength below which seismograms are visibly wrong, by degree; 3.5 from degree 4 on.
+_POINTS = {1: 10.0, 2: 6.0, 3: 4.5}
+#: The points across a layer, and the most cells of a region that are looked at.
+_LAYER_POINTS, _CELLS = 20, 500
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The slowest speed at the centres of some cells, the largest among them, and their longest edges."""
+
+    centres: Array
+    speeds: Array
+    edges: Array
+    modulus: float
+
+    @classmethod
+    def of(cls, cells: Cells, regions: Sequence[tuple[Material, Array]], plane: str | None) -> "Survey":
+        dim = cells.origins.shape[1]
+        corners = (cells.shapes(lattice(np.array([0.0, 1.0]), dim)) @ cells.offsets).reshape(-1, *(2,) * dim, dim)
+        lengths = [np.linalg.norm(np.diff(corners, axis=1 + axis), axis=-1) for axis in range(dim)]
+        edges = np.max([each.reshape(len(corners), -1).max(axis=1) for each in lengths], axis=0)
+        found = []
+        for material, members in regions:
+            own = np.r_[members[:: -(-len(members) // _CELLS)], members[edges[members].argmax()]]
+            x = cells.origins[own] + cells.offsets[own].mean(axis=1)
+            speeds, moduli = (np.broadcast_to(each, len(own)) for each in _slowest(material, x.T, plane))
+            found.append((x, speeds, edges[own], moduli))
+        centres, speeds, edges, moduli = map(np.concatenate, zip(*found, strict=True))
+        return cls(centres, speeds, edges, float(np.median(moduli)))
+
+    def warn_if_unresolved(self, frequency: float, degree: int) -> None:
+        worst, needed = (self.speeds / self.edges).argmin(), _POINTS.get(degree, 3.5)
+        if frequency and degree * (wavelength := self.speeds[worst] / frequency) < needed * self.edges[worst]:
+            warnings.warn(
+                f"the mesh does not resolve the slowest wavelength: the sources reach the frequency {frequency:.3g}, "
+                f"where it is {wavelength:.3g}, but the cell at {show(self.centres[worst])} is "
+                f"{self.edges[worst]:.3g} long. At degree {degree} cells should be at most "
+                f"{0.7 * degree * wavelength / needed:.3g} long. Refine, raise the degree or lower the frequency.",
+                stacklevel=3,
+            )
+
+
+def _slowest(material: Material, x: Array, plane: str | None) -> tuple[Array, Array]:
+    """The least speed in any direction, and the greatest modulus. A mixture is as slow as its slowest part."""
+    density = material.density if material.density_field is None else material.density_field._central(x)
+    assert density is not None
+    check_densities(np.asarray(density))
+    matrices = voigt(material, [field._central(x) for field in material._fields], plane)
+    n = directions(1 if isinstance(material, Isotropic) else (12, 40)[len(x) - 2], len(x))
+    speeds = np.sqrt(np.linalg.eigvalsh(acoustic(tensors(matrices), n)).min(axis=(1, 2)) / density)
+    for part in *getattr(material, "_constituents", ()), getattr(material, "crystal", None):
+        if part is not None and part._density is not None:
+            speeds = np.minimum(speeds, _slowest(part, x, plane)[0])
+    return speeds, matrices.max(axis=(1, 2))
+
+
+def absorbers(
+    geometry: Geometry, split: Split, cells: Cells, conditions: Sequence[Absorbing], degree: int, wavelength: float
+) -> tuple[list[Wall], Faces, Array]:
+    """The walls with layers, the faces with dashpots, and the user's facets of both. A later condition holds."""
+    owners = np.full(geometry.mesh.nfacets if conditions else 0, -1)
+    for number, condition in enumerate(conditions):
+        facets = select(geometry, condition.where).facets
+        if (geometry.mesh.f2t[1, facets] >= 0).any():
+            raise ValueError(f"Absorbing needs outer boundaries, but {condition.where!r} has facets inside the mesh.")
+        owners[facets] = number
+    groups = [split.faces(np.flatnonzero(owners == number)) for number in range(len(conditions))]
+    faces = Faces(*np.hstack([np.empty((3, 0), np.intp), *groups]))
+    given = np.repeat(np.arange(len(groups)), [len(group[0]) for group in groups])
+    layered = np.flatnonzero(np.array([condition.thickness != 0 for condition in conditions], bool)[given])
+    areas = face_areas(cells, faces[layered], degree).sum(axis=1)
+    normals, walls, bare = areas / np.linalg.norm(areas, axis=1, keepdims=True), [], np.ones(len(given), bool)
+    for own in flat_patches(cells, faces[layered], normals) if len(layered) else ():
+        wall, condition = faces[layered[own]], conditions[given[layered[own]].max()]
+        normal = areas[own].sum(axis=0) / np.linalg.norm(areas[own].sum(axis=0))
+        # Where the mesh is finer than the waves need, for the sake of the medium or the shape, the layer is not.
+        size = float(np.median(np.ptp(cells.offsets[wall.cells] @ normal, axis=1)))
+        size = float(np.clip(0.7 * degree * wavelength / _POINTS.get(degree, 3.5), size, 4 * size))
+        count = -(-_LAYER_POINTS // degree)
+        if condition.thickness is not None:
+            count = int(np.ceil(condition.thickness / size * (1 - 1e-9)))
+            size = condition.thickness / count
+        walls.append(Wall(wall, normal, size, count, condition.ratio))
+        bare[layered[own]] = False
+    return walls, faces[np.flatnonzero(bare)], np.flatnonzero(owners >= 0)
+
+
+def check_size(cells: int, layers: float, materials: Sequence[Material], dim: int, degree: int, itemsize: int) -> None:
+    """Refuse what cannot fit even with straight cells, before anything large is made."""
+    moduli = 2 if all(isinstance(material, Isotropic) for material in materials) else (6, 21)[dim - 2]
+    each = (degree + 1) ** dim * (8 + itemsize * moduli * any(material._fields for material in materials))
+    each += degree**dim * (32 + itemsize * (4 * dim - 2))
+    needed = (cells + layers) * each + layers * (degree + 1) ** dim * 2 * dim**2 * itemsize
+    what = f"a wave problem of {(cells + layers) * degree**dim * dim:,.0f} unknowns"
+    check_memory(needed / 8, what, "Use fewer cells, a lower degree or thinner absorbing layers.")

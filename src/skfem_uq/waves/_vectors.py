@@ -1,0 +1,157 @@
+"""Short vectors of numbers as values in Numba, which LLVM maps onto whatever registers the processor has.
+
+Loops over lanes would do as well where LLVM vectorises them, but it often does not, and they compile slowly.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+_FLAGS = ("contract", "reassoc", "nsz")
+_INT = ir.IntType(32)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Vector({dtype}, {count})")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), list(lanes)))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+    if isinstance(given, Vector):
+        return value
+    blank = ir.Constant(context.get_value_type(vector), None)
+    first = builder.insert_element(blank, context.cast(builder, value, given, vector.dtype), _INT(0))
+    return _shuffle(builder, first, blank, [0] * vector.count)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    """Arithmetic lane by lane. A number stands for a vector of it, in the precision of the other operand."""
+
+    @type_callable(operation)
+    def typer(context: Any) -> Any:
+        return lambda a, b: next((each for each in (a, b) if isinstance(each, Vector)), None)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        a, b = (_broadcast(context, builder, value, given, signature.return_type) for value, given in pairs)
+        return getattr(builder, instruction)(a, b, flags=_FLAGS)
+
+    for operands in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
+        lower_builtin(operation, *operands)(lower)
+
+
+for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, "i" + _name), _instruction)
+
+
+@intrinsic(prefer_literal=True)
+def vectors(typing: Any, array: Any, count: Any) -> Any:
+    """The data of a contiguous array, aligned to 64 bytes, as vectors of a constant `count`. No index is checked."""
+    pointer = types.CPointer(Vector(array.dtype, count.literal_value))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(data, context.get_value_type(pointer))
+
+    return pointer(array, count), lower
+
+
+@intrinsic(prefer_literal=True)
+def registers(typing: Any, like: Any, count: Any) -> Any:
+    """Room for a constant `count` of vectors, which stay in registers if the loops over them are unrolled."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_value_type(like.dtype), size=count.literal_value)
+
+    return like(like, count), lower
+
+
+@intrinsic
+def zeros(typing: Any, like: Any) -> Any:
+    return like.dtype(like), lambda context, *_: ir.Constant(context.get_value_type(like.dtype), None)
+
+
+@intrinsic
+def flushed(typing: Any, vector: Any) -> Any:
+    """Zero for numbers whose squares would be subnormal: ahead of a front, those slow a processor many times."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (value,), tiny = values, 2.0 ** (-63 if vector.dtype.bitwidth == 32 else -511)
+        below = builder.fcmp_ordered("<", value, value.type([tiny] * vector.count))
+        above = builder.fcmp_ordered(">", value, value.type([-tiny] * vector.count))
+        return builder.select(builder.and_(below, above), value.type(None), value)
+
+    return vector(vector), lower
+
+
+@intrinsic
+def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
+    """Start to bring a vector into the second-level cache. An index beyond the data does no harm."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
+
+    return types.void(pointer, index), lower
+
+
+def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Those of ``records[2 * index[at + lane] + shift]``."""
+    (records, index, at, shift), vector = values[:4], context.get_value_type(signature.args[0].dtype)
+    data = builder.gep(context.make_array(signature.args[1])(context, builder, index).data, [at])
+    rows = (builder.load(builder.gep(data, [_INT(lane)])) for lane in range(signature.args[4].dtype.count))
+    pairs = builder.bitcast(builder.gep(records, [shift]), ir.ArrayType(vector, 2).as_pointer())
+    return [builder.gep(pairs, [row, _INT(0)]) for row in rows]
+
+
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        lanes = range(2 * parts[0].type.count)
+        parts = [_shuffle(builder, a, b, lanes) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+@intrinsic
+def gather(typing: Any, records: Any, index: Any, at: Any, shift: Any, out: Any) -> Any:
+    """``out[c][lane] = records[2 * index[at + lane] + shift][c]``, by whole records and a transposition."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        rows = _joined(builder, [builder.load(each) for each in _addresses(context, builder, signature, values)])
+        for c in range(width := records.dtype.count):
+            column = _shuffle(builder, rows, rows, range(c, rows.type.count, width))
+            builder.store(column, builder.gep(values[4], [_INT(c)]))
+
+    return types.void(records, index, types.intp, types.intp, out), lower
+
+
+@intrinsic
+def subtract(typing: Any, records: Any, index: Any, at: Any, shift: Any, terms: Any) -> Any:
+    """``records[2 * index[at + lane] + shift][c] -= terms[c][lane]``, lane after lane, so an index may repeat."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        width, lanes = records.dtype.count, terms.dtype.count
+        columns = _joined(builder, [builder.load(builder.gep(values[4], [_INT(c)])) for c in range(width)])
+        rows = _shuffle(builder, columns, columns, [c * lanes + lane for lane in range(lanes) for c in range(width)])
+        for lane, address in enumerate(_addresses(context, builder, signature, values)):
+            row = _shuffle(builder, rows, rows, range(lane * width, (lane + 1) * width))
+            builder.store(builder.fsub(builder.load(address), row), address)
+
+    return types.void(records, index, types.intp, types.intp, terms), lower
