@@ -98,7 +98,7 @@ def load(_: Any, array: Any, index: Any, w: Any) -> Any:
     """Vector number `index` of an array."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_slot(context, builder, array, *values[:2], len(w)), align=4)
+        return builder.load(_slot(context, builder, array, values[0], values[1], len(w)), align=4)
 
     return _Vector(array.dtype, len(w))(_flat(array), types.intp, w), generate
 
@@ -107,7 +107,7 @@ def load(_: Any, array: Any, index: Any, w: Any) -> Any:
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
         value = _convert(context, builder, values[2], vector, _Vector(array.dtype, vector.count))
-        builder.store(value, _slot(context, builder, array, *values[:2], vector.count), align=4)
+        builder.store(value, _slot(context, builder, array, values[0], values[1], vector.count), align=4)
 
     return types.void(_flat(array), types.intp, vector), generate
 

@@ -27,9 +27,11 @@ class GridTransform(LatticeTransform):
         costs = {k: 2e3 * k ** len(t) + np.prod(4 / h + k) * (5 + 0.06 * self._reach[0]) for k, h in spacings.items()}
         self._order = min(costs, key=costs.__getitem__)
         self._spacing = spacings[self._order]
+        #: Whether the grid is small enough to hold for many fields at once.
+        self.compact = bool(np.prod(4 / self._spacing + self._order) <= 2**20)
 
     @cached_property
-    def _steps(self) -> tuple[list[Array], tuple[Array, ...]]:
+    def _steps(self) -> tuple[list[Array], tuple[Array, Array, Array, Array]]:
         from ._spline_kernel import BLOCK
 
         order, positions = self._order, self._t / self._spacing[:, None]
@@ -78,7 +80,8 @@ def _spacing(spectrum: Array, order: int, allowed: float) -> float:
     m = np.arange(len(spectrum))
     steps = 2.2 / max(m[-1], 1) * 0.95 ** np.arange(200)
     angles = np.outer(steps, m)
-    return float(steps[min(np.count_nonzero((angles / (2 * np.pi - angles)) ** (2 * order) @ spectrum > allowed), 199)])
+    aliases = (angles / (2 * np.pi - angles)) ** (2 * order) @ spectrum
+    return float(steps[min(int(np.sum(aliases > allowed)), 199)])
 
 
 def b_splines(t: Array, order: int) -> Array:

@@ -55,7 +55,7 @@ class WaveSum(Expansion):
 
     def _sampler(self, x: Array) -> LinearSampler:
         self.waves.support.check_covers(x)
-        transform, n = self.waves.transform(self.waves.coordinates(x)), x.shape[1]
+        transform, n = self.waves.transform(self.waves.coordinates(x), self._components), x.shape[1]
 
         def apply(germs: Array) -> Array:
             rows = self.coefficients(germs).reshape(len(germs) * self._components, -1)

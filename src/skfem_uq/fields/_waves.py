@@ -53,20 +53,20 @@ class Waves:
         offset = x.T - self.support.shell.center
         return np.arctan2(offset[:, 1], offset[:, 0])[None]
 
-    def transform(self, y: Array) -> Transform:
-        """The fastest way to sum the waves at these points. Beyond `MANY_POINTS` it gives up some digits."""
+    def transform(self, y: Array, components: int = 1) -> Transform:
+        """The fastest way to sum the waves at these points. Beyond `MANY_POINTS` values it gives up some digits."""
         parts: list[tuple[slice | Array, Transform]] = []
         rest, n = np.ones(len(self.variances), bool), y.shape[1]
         for lattice in self.lattices:
             own = slice(lattice.start, lattice.start + lattice.indices.shape[1])
-            if (found := self._fast_transform(lattice, own, y)) is not None:
+            if (found := self._fast_transform(lattice, own, y, components)) is not None:
                 parts.append((own, found))
                 rest[own] = False
         if rest.any():
             parts.append((np.flatnonzero(rest), PlaneWaves(self.k[:, rest], y, single=n > MANY_POINTS and bool(parts))))
         return parts[0][1] if len(parts) == 1 else SplitTransform(parts, len(rest))
 
-    def _fast_transform(self, lattice: Lattice, own: slice, y: Array) -> Transform | None:
+    def _fast_transform(self, lattice: Lattice, own: slice, y: Array, components: int) -> Transform | None:
         """For the waves of a lattice, or None if summing them one by one is as good."""
         (dim, count), n, t = lattice.indices.shape, y.shape[1], lattice.basis.T @ y
         grid = partial(GridTransform, lattice.indices, t, self.variances[own])
@@ -76,10 +76,15 @@ class Waves:
             return grid(np.fmax(0.5 * self.covariance_error, 1e-4), range(4, 8, 2))
         if count < 100 * dim**2 or count * n < 2**20:
             return None
+        if dim == 3 and n * components > MANY_POINTS and (single := grid(SINGLE, range(6, 12, 2))).compact:
+            return single
         plain = LatticeTransform(lattice.indices, t)
-        if dim not in (2, 3):
-            return plain
-        return EitherTransform(plain, cache(partial(grid, 1e-12 if dim == 2 else 1e-9, range(8, 16, 2))), 16)
+
+        def many() -> Transform:
+            fine = grid(1e-12 if dim == 2 else 1e-9, range(8, 16, 2))
+            return fine if fine.compact else plain
+
+        return EitherTransform(plain, cache(many), 16) if dim in (2, 3) else plain
 
 
 def joined(terms: Sequence[Waves]) -> Waves:

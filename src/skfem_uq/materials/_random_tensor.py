@@ -191,7 +191,7 @@ class RandomTensor(Material):
         from ._tensor_kernel import entries
 
         arguments = self.delta_g / np.sqrt(7), self._mixing[1].copy(), self._roots
-        return entries(np.require(germs, float, "CW"), self._tables, *arguments, out)
+        return entries(np.require(germs, float, ["C", "W"]), self._tables, *arguments, out)
 
     @cached_property
     def _tables(self) -> Array:

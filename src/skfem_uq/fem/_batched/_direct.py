@@ -31,7 +31,9 @@ class LaneCholesky:
         self._borders = np.concatenate([front.border for front in fronts])
         stored, updates = pivots * (pivots + 1) // 2 + pivots * (borders + 1), borders * (borders + 3) // 2
         # Updates wait on a stack for their parents.
-        offsets, waiting, children, links = [], dict[int, int](), [], [np.empty(0, np.intp)]
+        offsets: list[int] = []
+        waiting: dict[int, int] = {}
+        children, links = [], [np.empty(0, np.intp)]
         for index, front in enumerate(fronts):
             for child, places in front.children:
                 children.append((offsets[child], len(places)))

@@ -64,7 +64,7 @@ class Engine:
         """
         k, m = self.analysis.pivots.astype(float), self.analysis.borders.astype(float)
         products, moved = np.sum(k**3 / 6 + k * m * (k + m) / 2), np.sum((k + m) ** 2 / 2)
-        return float((0.04 * products + 0.7 * moved) / (0.6 * self.pattern.count + 0.08 * k @ (k + m) + 6 * self.size))
+        return float((0.055 * products + moved) / (0.6 * self.pattern.count + 0.08 * k @ (k + m) + 6 * self.size))
 
     def iteration(self, lanes: int) -> Iteration:
         """Made at the first call, with the study's number of `lanes`: another would have to be compiled."""

@@ -51,7 +51,9 @@ class Integrator:
             if germs is None:
                 region.law.coefficients(region.law.central(), out[:1])
                 continue
-            for part in chunks(len(germs), region.law.parameter_count, 3 * 2**20):
+            # Two samples at least, whose components fill the lanes of a transform better than one's.
+            count = region.law.parameter_count
+            for part in chunks(len(germs), count, max(3 * 2**20, 2 * count)):
                 region.law.coefficients(region.law.values(germs[part]), out[part])
 
     def add(self, coefficients: list[Array], matrices: Sequence[Array], first: int = 0) -> None:

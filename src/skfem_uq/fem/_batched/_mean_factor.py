@@ -44,7 +44,8 @@ class MeanFactor:
 
     def prepare(self, stiffer: Array) -> tuple[Array, Array]:
         """From the diagonal of each lane over that of the mean."""
-        root = np.sqrt(stiffer, dtype=np.float32)
+        # Scaling would upset the constraint that a mixed system shares with its mean.
+        root = np.sqrt(stiffer, dtype=np.float32) if self._signs.min() > 0 else np.ones(stiffer.shape, np.float32)
         # The power that was best over smooth and rough fields: the wide basis functions average the material.
         return self._signs[:, None] / (root * np.sqrt(root)), aligned((self._widest, stiffer.shape[1]), np.float32)
 

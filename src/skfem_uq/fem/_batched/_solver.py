@@ -1,6 +1,6 @@
 """Draws to solutions, a group of lanes at a time, within the memory that is free."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -57,7 +57,7 @@ class Solver:
     def __init__(self, engine: Engine, samples: float) -> None:
         self._engine, self._system, self._lock = engine, engine.system, Lock()
         self.counts: Counter[str] = Counter()
-        self.seconds: Counter[str] = Counter()
+        self.seconds: defaultdict[str, float] = defaultdict(float)
         self._rooms: list[_Room] = []
         self._plan(samples)
         self._limit = _PATIENCE
@@ -88,7 +88,7 @@ class Solver:
         engine, system = self._engine, self._system
         if not engine.size:
             return "direct"
-        if system.method == "auto" and (engine.pattern.count <= _SMALL or engine.break_even < 12):
+        if system.method == "auto" and (engine.pattern.count <= _SMALL or engine.break_even < 15):
             return "direct"
         if system.method != "direct":
             self._iteration = engine.iteration(self._drawn)
@@ -227,8 +227,8 @@ class Solver:
         if room is None:
             integrator = self._engine.integrator
             matrices = [aligned((pattern.count, self.lanes)) for pattern in integrator.patterns]
-            vectors = (aligned((self._engine.size, self.lanes)) for _ in range(3))
-            room = _Room(integrator.room(self._drawn), matrices, *vectors)
+            loads, x, product = aligned((3, self._engine.size, self.lanes))
+            room = _Room(integrator.room(self._drawn), matrices, loads, x, product)
         try:
             yield room
         finally:
