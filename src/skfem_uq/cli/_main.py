@@ -1,34 +1,57 @@
 """Arguments and exit codes."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
+from ..mesh import info
 from ._validate import run
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command. Returns 0 if all passed, 1 if a validation failed, and 2 for bad input."""
+    """Run the command. Returns 0 if all went well, 1 if a validation failed, and 2 for bad input."""
     options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may have letters that the console lacks
     try:
-        passed = run(options.mesh, options.output, options.degree, options.samples, options.seed, options.tolerance)
+        return options.command(options)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         print(f"skfem-uq: error: {error}", file=sys.stderr)
         return 2
+
+
+def _info(options: argparse.Namespace) -> int:
+    print(info(options.file))
+    return 0
+
+
+def _validate(options: argparse.Namespace) -> int:
+    passed = run(options.mesh, options.output, options.degree, options.samples, options.seed, options.tolerance)
     return 0 if passed else 1
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="skfem-uq", description="Uncertainty quantification for scikit-fem.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    validate = parser.add_subparsers(required=True, metavar="command").add_parser(
+    commands = parser.add_subparsers(required=True, metavar="command")
+    describe = commands.add_parser(
+        "info",
+        help="describe a mesh file",
+        description="Print the size, measure, names and quality of a mesh, and the repairs that reading it makes.",
+        epilog="The exit code is 0 if the file can be used, and 2 if not.",
+    )
+    describe.add_argument("file", type=Path, metavar="FILE", help="a gmsh, Abaqus, Medit, Nastran, Netgen or VTK mesh")
+    describe.set_defaults(command=_info)
+    validate = commands.add_parser(
         "validate",
         help="hold finite-element statistics against exact ones",
         description="Solve problems with random boundary data, and compare their statistics with the exact ones.",
         epilog="The exit code is 0 if every case passed, 1 if one failed, and 2 for bad input.",
     )
+    validate.set_defaults(command=_validate)
     add = validate.add_argument
     add(
         "--mesh",

@@ -62,7 +62,7 @@ def user_case(path: Path, degree: int) -> tuple[Case, str]:
 
 def _surface(mesh: skfem.Mesh, outer: Array, faces: Array) -> tuple[int, int]:
     """The face that is named as a surface; failing that, the finer of the two across the last axis."""
-    names = {name.lower(): facets for name, facets in (mesh.boundaries or {}).items()}
+    names = {name.lower(): np.asarray(facets) for name, facets in (mesh.boundaries or {}).items()}
     for facets in (names[name] for name in _SURFACE_NAMES if name in names):
         counts = faces[..., np.isin(outer, facets)].sum(axis=-1)
         if np.count_nonzero(counts) == 1:

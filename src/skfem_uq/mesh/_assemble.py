@@ -1,81 +1,105 @@
 """From the nodes, cells and groups of a file to a scikit-fem mesh."""
 
-import re
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 import skfem
 
-from .._arrays import Array, finite
-from ._cells import HEXAHEDRON, KINDS, QUAD, TRIANGLE, Finder, Kind, with_nodes
-from ._geometry import Geometry
-
-_SHAPES = {  # dimension and number of vertices
-    "vertex": (0, 1),
-    "line": (1, 2),
-    "triangle": (2, 3),
-    "quad": (2, 4),
-    "polygon": (2, 0),
-    "tetra": (3, 4),
-    "hexahedron": (3, 8),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Cells of one of meshio's types, as rows of node numbers in VTK's order."""
-
-    type: str
-    nodes: Array
-
-    @property
-    def shape(self) -> str:
-        return re.sub(r"\d+$", "", self.type)
-
-    @property
-    def dim(self) -> int:
-        return _SHAPES.get(self.shape, (3, 0))[0]
-
-    @property
-    def vertices(self) -> Array:
-        return self.nodes[:, : _SHAPES.get(self.shape, (3, 0))[1]]
-
-    def __getitem__(self, rows: Array) -> "Block":
-        return Block(self.type, self.nodes[rows])
-
-
-@dataclass
-class Contents:
-    points: Array
-    blocks: list[Block]
-    groups: list[tuple[str, Block]] = field(default_factory=list)
-    node_sets: dict[str, Array] = field(default_factory=dict)
+from .._arrays import Array, show
+from ._cells import HEXAHEDRON, KINDS, QUAD, TRIANGLE, Kind, row_numbers, tabulate, with_nodes
+from ._contents import Block, Contents, by_type, counted
+from ._geometry import Geometry, determinant
+from ._groups import Grouper
 
 
 def to_mesh(contents: Contents) -> skfem.Mesh:
-    dim = max((block.dim for block in contents.blocks if len(block.nodes)), default=0)
-    if dim < 2:
+    """The mesh. What is changed on the way is added to the `repairs` of the contents."""
+    if (dim := contents.dim) < 2:
         raise ValueError(
             "it has no surface or volume cells. gmsh saves only the elements of physical groups once there "
-            "are any: add a physical group for the surface or the volume."
+            "are any, so the group of the surface or the volume is missing: add a physical group for it."
+            if contents.facets_must_fit
+            else "it has no surface or volume cells, so it is cut short or was not meshed."
         )
-    body = [block for block in contents.blocks if block.dim == dim and len(block.nodes)]
+    body, repairs = by_type(block for block in contents.blocks if block.dim == dim), contents.repairs
     kind, order = _common_kind(body)
-    if any(block.nodes.min() < 0 or block.nodes.max() >= len(contents.points) for block in body):
-        raise ValueError("a cell refers to a node that the file does not define.")
-    points = np.asarray(contents.points, dtype=float)
+    points = _checked_points(contents, body)
     pieces = [_pieces(block, kind, points) for block in body]
     corners, nodes = (np.concatenate(part) for part in zip(*pieces, strict=True))
-    first = np.sort(np.unique(np.sort(corners, axis=1), axis=0, return_index=True)[1])
-    corners, nodes = corners[first], finite(nodes[first], "the coordinates of its nodes")
-    used, cells = np.unique(corners, return_inverse=True)
+    if kind is TRIANGLE and (quads := sum(_count_distinct(block) for block in body if block.shape == "quad")):
+        repairs.append(f"Split {counted(quads, 'quadrilateral')} into triangles, since a mesh has one kind of cell.")
+    first = np.sort(np.unique(row_numbers(corners), return_index=True)[1])
+    if len(first) < len(corners):
+        repairs.append(f"Merged {counted(len(corners) - len(first), 'duplicate cell')}, as overlapping groups give.")
+        corners, nodes = corners[first], nodes[first]
     axes = _axes(nodes, dim)
-    t = cells.reshape(corners.shape)[:, np.argsort(kind.to_vtk(1))]
+    if axes.tolist() != list(range(dim)):
+        repairs.append(f"The mesh lies in a plane of {' and '.join('xyz'[a] for a in axes)}, which are now x and y.")
+    nodes = nodes[..., axes]
+    if turned := _orient(corners, nodes, kind, order):
+        repairs.append(f"Turned {counted(turned, 'clockwise cell' if dim == 2 else 'inside-out cell')}.")
+    is_vertex = np.bincount(corners.ravel(), minlength=len(points)) > 0
+    used, cells = np.flatnonzero(is_vertex), (is_vertex.cumsum() - 1)[corners]
+    t = cells[:, np.argsort(kind.to_vtk(1))]
     mesh = kind.meshes[order - 1](np.ascontiguousarray(points[used][:, axes].T), np.ascontiguousarray(t.T))
     if order == 2:
-        mesh = with_nodes(mesh, np.moveaxis(nodes[:, np.argsort(kind.to_vtk(2))][..., axes], 2, 0))
+        mesh = with_nodes(mesh, np.moveaxis(nodes[:, np.argsort(kind.to_vtk(2))], 2, 0))
     Geometry(mesh).check_cells()
-    return _with_groups(mesh, contents, kind, used)
+    _check_overlaps(cells, mesh.p, kind)
+    boundaries, regions = Grouper(mesh, contents, kind, used, lambda block: _pieces(block, kind, points)[0]).groups()
+    return replace(mesh, _boundaries=boundaries, _subdomains=regions)
+
+
+def _checked_points(contents: Contents, body: list[Block]) -> Array:
+    points = np.asarray(contents.points, dtype=float)
+    for block in (*contents.blocks, *body):
+        if block.nodes.size and (block.nodes.min() < 0 or block.nodes.max() >= len(points)):
+            raise ValueError("a cell refers to a node that the file does not define.")
+    if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
+        raise ValueError(
+            f"the coordinates of its nodes must be finite, but node {bad[0] + 1} in the order of the file is at "
+            f"{show(points[bad[0]])}: NaN or infinite."
+        )
+    used = np.zeros(len(points), bool)
+    for block in body:
+        used[block.nodes] = True
+    if unused := int((~used).sum()):
+        if contents.open_ended:
+            raise ValueError(f"it is cut short: it has no proper end, and no cell uses {counted(unused, 'node')}.")
+        contents.repairs.append(f"Dropped {counted(unused, 'unused node')}.")
+    return points
+
+
+def _count_distinct(block: Block) -> int:
+    return len(np.unique(row_numbers(block.vertices)))
+
+
+def _orient(corners: Array, nodes: Array, kind: Kind, order: int) -> int:
+    """Give every cell a positive Jacobian at its centre, in place; and count those that had none."""
+    element, places = kind.meshes[order - 1].elem(), kind.to_vtk(order)
+    slopes = tabulate(element, element.refdom.p.mean(axis=1, keepdims=True))[1][0, places]
+    turned = determinant((nodes - nodes[:, :1]).mT @ slopes) < 0
+    mirror = np.argsort(places)[kind.to_vtk(order, mirrored=True)]
+    corners[turned], nodes[turned] = corners[turned][:, mirror[: corners.shape[1]]], nodes[turned][:, mirror]
+    return int(turned.sum())
+
+
+def _check_overlaps(cells: Array, vertices: Array, kind: Kind) -> None:
+    """Of two cells of positive orientation, each runs around their common facet the other way, unless they overlap."""
+    refdom, places = kind.meshes[0].elem.refdom, np.argsort(kind.to_vtk(1))
+    sides = []
+    for facet in refdom.facets:
+        x = refdom.p.T[facet]
+        frame = np.vstack([x[0] - refdom.p.mean(axis=1), x[[1, -1][: kind.dim - 1]] - x[0]])
+        sides.append(places[facet if np.linalg.det(frame) > 0 else facet[::-1]])
+    facets = cells[:, sides].reshape(-1, len(sides[0]))
+    rows, least = np.arange(len(facets)), facets.argmin(axis=1)
+    forward = least == 0 if kind.dim == 2 else facets[rows, least - 1] > facets[rows, (least + 1) % facets.shape[1]]
+    keys = 2 * row_numbers(facets) + forward
+    ranked = np.sort(keys)
+    if (twice := ranked[1:] == ranked[:-1]).any():
+        where = vertices[:, facets[(keys == ranked[twice.argmax()]).argmax()]].mean(axis=1)
+        raise ValueError(f"its cells are tangled: two of them overlap at {show(where)}. Mesh it again.")
 
 
 def _common_kind(body: list[Block]) -> tuple[Kind, int]:
@@ -83,6 +107,8 @@ def _common_kind(body: list[Block]) -> tuple[Kind, int]:
     known |= {"quad8": (QUAD, 2), "hexahedron20": (HEXAHEDRON, 2)}
     types = sorted({block.type for block in body})
     found = {known.get(name) for name in types}
+    if any(block.type == "quad" and _collapsed(block.nodes).any() for block in body):
+        found.add((TRIANGLE, 1))
     if len(found) == 2 and (TRIANGLE, order := 1 + ((TRIANGLE, 2) in found)) in found and (QUAD, order) in found:
         return TRIANGLE, order
     if len(found) > 1 or (only := found.pop()) is None:
@@ -108,7 +134,14 @@ def _pieces(block: Block, kind: Kind, points: Array) -> tuple[Array, Array]:
     halves = np.array([[[1, 2, 3, 5, 6, 8], [3, 0, 1, 7, 4, 8]], [[0, 1, 2, 4, 5, 8], [2, 3, 0, 6, 7, 8]]])
     local = halves[along_ac.astype(int)][..., : 3 if nodes.shape[1] == 4 else 6]
     rows = np.arange(len(nodes))[:, None, None]
-    return block.nodes[rows, local[..., :3]].reshape(-1, 3), np.concatenate(nodes[rows, local])
+    corners = block.nodes[rows, local[..., :3]].reshape(-1, 3)
+    whole = ~_collapsed(corners)
+    return corners[whole], nodes[rows, local].reshape(len(corners), -1, nodes.shape[2])[whole]
+
+
+def _collapsed(corners: Array) -> Array:
+    """Some programs write a triangle as a quadrilateral with one node twice."""
+    return (corners == np.roll(corners, 1, axis=1)).any(axis=1)
 
 
 def _serendipity(kind: Kind, count: int) -> Array:
@@ -126,32 +159,6 @@ def _axes(nodes: Array, dim: int) -> Array:
     if len(extent) > dim and extent.min() > 1e-7 * extent.max():
         raise ValueError(
             "its cells form a surface in space that is not in a coordinate plane. For a solid, mesh the volume "
-            "and give it a physical group."
+            "and give it a physical group: the group of the volume may be missing."
         )
     return np.sort(np.argsort(-extent, kind="stable")[:dim])
-
-
-def _with_groups(mesh: skfem.Mesh, contents: Contents, kind: Kind, used: Array) -> skfem.Mesh:
-    """Find the members of each group among the cells and facets, by their vertices."""
-    cells, facets = Finder(used[mesh.t.T]), Finder(used[mesh.facets.T])
-    regions: dict[str, list[Array]] = {}
-    boundaries: dict[str, list[Array]] = {}
-    for name, block in contents.groups:
-        if block.dim == kind.dim:
-            regions.setdefault(name, []).append(cells(_pieces(block, kind, contents.points)[0]))
-        elif block.dim == kind.dim - 1 and block.vertices.shape[1] == len(mesh.facets):
-            boundaries.setdefault(name, []).append(found := facets(block.vertices))
-            if (found < 0).any():
-                raise ValueError(
-                    f"the group {name!r} has facets that belong to no cell. Embed its curves or surfaces in the "
-                    "body, and give every part of the body a physical group."
-                )
-    outer = mesh.boundary_facets()
-    for name, members in contents.node_sets.items():
-        if len(within := outer[np.isin(used[mesh.facets[:, outer]], members).all(axis=0)]):
-            boundaries.setdefault(name, [within])
-
-    def merged(groups: dict[str, list[Array]]) -> dict[str, Array]:
-        return {name: np.unique(np.concatenate(parts)).astype(np.int32) for name, parts in groups.items()}
-
-    return mesh.with_boundaries(merged(boundaries)).with_subdomains(merged(regions))

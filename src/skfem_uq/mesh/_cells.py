@@ -1,5 +1,6 @@
 """The four kinds of cell: their scikit-fem classes, and their node order in VTK and meshio."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -129,15 +130,38 @@ class Finder:
     """Looks up rows of vertex numbers in a table, whatever their order within the row; -1 if absent."""
 
     def __init__(self, table: Array) -> None:
-        keys = self._keys(table)
-        self._order = np.argsort(keys)
-        self._sorted = keys[self._order]
+        self._base = int(table.max(initial=0)) + 2
+        #: For each group of columns, the sorted keys that the table has up to there.
+        self._stages: list[Array] = []
+        ranks = np.zeros(len(table), np.int64)
+        for digits, span in _digits(table, self._base, len(table)):
+            keys, first, ranks = np.unique(ranks * span + digits, return_index=True, return_inverse=True)
+            self._stages.append(keys)
+        self._first, self._count = first, len(table)
 
     def __call__(self, rows: Array) -> Array:
-        keys = self._keys(rows)
-        at = np.searchsorted(self._sorted, keys).clip(max=len(self._sorted) - 1)
-        return np.where(self._sorted[at] == keys, self._order[at], -1)
+        ranks, found = np.zeros(len(rows), np.int64), ((rows >= 0) & (rows < self._base)).all(axis=1)
+        for keys, (digits, span) in zip(self._stages, _digits(rows, self._base, self._count), strict=True):
+            wanted = ranks * span + digits
+            ranks = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+            found &= keys[ranks] == wanted
+        return np.where(found, self._first[ranks], -1)
 
-    @staticmethod
-    def _keys(rows: Array) -> Array:
-        return np.ascontiguousarray(np.sort(rows, axis=1), dtype=np.int64).view(f"V{8 * rows.shape[1]}").ravel()
+
+def row_numbers(rows: Array) -> Array:
+    """An integer below 2⁶² for each row of vertices: the same for rows with the same vertices, and for no others."""
+    numbers = np.zeros(len(rows), np.int64)
+    for stage, (digits, span) in enumerate(_digits(rows, int(rows.max(initial=0)) + 2, len(rows))):
+        numbers = np.unique(numbers, return_inverse=True)[1] * span + digits if stage else digits
+    return numbers
+
+
+def _digits(rows: Array, base: int, ranks: int) -> Iterator[tuple[Array, int]]:
+    """The sorted rows as a few integers, since those sort far faster; all but the first leave room for a rank."""
+    columns, room = list(np.sort(rows, axis=1).T), 2**62
+    while columns:
+        digits, span = columns.pop(0).astype(np.int64), base
+        while columns and span * base <= room:
+            digits, span = digits * base + columns.pop(0), span * base
+        yield digits, span
+        room = 2**62 // max(ranks, 1)

@@ -1,26 +1,25 @@
 """Reading mesh files."""
 
+import logging
 import os
-import re
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import skfem
 
-from ._assemble import Block, Contents, to_mesh
-
-#: Arrays of integers by which formats other than gmsh's tag their regions.
-_TAGS = ("medit:ref", "nastran:ref", "netgen:index", "mat_id", "MaterialIDs", "gmsh:physical")
+from .._text import decode
+from ._assemble import to_mesh
+from ._contents import Contents, Refusal
 
 
 def read(path: str | os.PathLike[str]) -> skfem.Mesh:
-    """Read a mesh file, with its groups of facets in ``mesh.boundaries`` and of cells in ``mesh.subdomains``.
+    """Read a mesh file, with its groups of facets and nodes in ``mesh.boundaries`` and of cells in ``mesh.subdomains``.
 
-    gmsh files (2.2 and 4.1, text or binary) keep all such groups; one with no name goes by its number. Other
-    formats that meshio reads keep their cells and the groups that meshio reports. Second-order cells stay
-    curved, quadrilaterals among triangles are split, unused nodes are dropped, and a mesh that lies in a
-    coordinate plane becomes 2D.
+    gmsh, Abaqus, Medit, Nastran, Netgen and VTK files keep their groups; one with no name goes by its number. Other
+    formats that meshio reads keep the groups that it reports. Second-order cells stay curved, and a mesh that lies in
+    a coordinate plane becomes 2D.
+
+    Quadrilaterals among triangles are split, clockwise cells are turned, and unused nodes and repeated cells are
+    dropped. Such repairs are reported as a warning of the logger ``"skfem_uq.mesh"``, and listed by `info`.
 
     Raises
     ------
@@ -29,55 +28,42 @@ def read(path: str | os.PathLike[str]) -> skfem.Mesh:
     ValueError
         If it does not hold a sound mesh of triangles, quadrilaterals, tetrahedra or hexahedra.
     """
+    mesh, repairs = read_with_repairs(path)
+    if repairs:
+        more = [f"And {len(repairs) - 8} more: see skfem-uq info."] * (len(repairs) > 8)
+        logging.getLogger(__package__).warning("Repairs to %r: %s", os.fspath(path), " ".join(repairs[:8] + more))
+    return mesh
+
+
+def read_with_repairs(path: str | os.PathLike[str]) -> tuple[skfem.Mesh, list[str]]:
     file = Path(path)
     if not file.is_file():
         raise FileNotFoundError(f"there is no mesh file {str(file)!r} (looked from {Path.cwd()}).")
     try:
-        return to_mesh(_parse(file))
+        contents = _parse(file)
+        return to_mesh(contents), contents.repairs
     except ValueError as error:
         raise ValueError(f"cannot read the mesh {str(file)!r}: {error}") from error
 
 
 def _parse(file: Path) -> Contents:
+    from ._abaqus import read_abaqus
+    from ._formats import read_other
     from ._gmsh import read_gmsh
+    from ._nastran import read_nastran
 
     with file.open("rb") as stream:
-        start = stream.read(4096)
+        start = decode(stream.read(65536))
     if not start.strip():
         raise ValueError("the file is empty.")
+    readers = {".inp": read_abaqus} | dict.fromkeys((".bdf", ".nas", ".fem"), read_nastran)
     try:
-        return read_gmsh(file) if b"$MeshFormat" in start else _with_meshio(file)
-    except (OSError, _Refusal):
+        return (read_gmsh if "$MeshFormat" in start else readers.get(file.suffix.lower(), read_other))(file)
+    except Refusal:
         raise
-    except Exception as error:  # meshio's parsers fail in any way at all on a damaged file
+    except ImportError as error:
+        raise ValueError(f"its format needs the package {error.name}. Install that.") from error
+    except (Exception, SystemExit) as error:  # meshio's parsers fail in any way at all on a damaged file
+        if isinstance(error, OSError) and error.errno is not None:
+            raise
         raise ValueError(f"it is damaged, cut short or of another format ({error!r:.200}).") from error
-
-
-class _Refusal(ValueError):
-    """A cause that needs no further wording."""
-
-
-def _with_meshio(file: Path) -> Contents:
-    import meshio
-    from meshio._helpers import reader_map  # meshio.read would end the process on a file that it cannot parse
-
-    suffixes = ("".join(file.suffixes[-2:]).lower(), file.suffix.lower())
-    formats = [name for s in suffixes for name in meshio.extension_to_filetypes.get(s, []) if name in reader_map]
-    if not formats:
-        raise _Refusal(f"it is no gmsh file, and {file.suffix!r} is not the extension of a known mesh format.")
-    if formats[0] == "abaqus" and len(re.findall(rb"(?im)^\*node\s*(?:,|$)|^\*include", file.read_bytes())) > 1:
-        raise _Refusal("it has several parts or blocks of nodes. Write it from Abaqus as one flat mesh.")
-    return _contents(reader_map[formats[0]](str(file)))
-
-
-def _contents(mesh: Any) -> Contents:
-    blocks = [Block(block.type, block.data) for block in mesh.cells]
-    contents = Contents(mesh.points, blocks, node_sets=dict(mesh.point_sets))
-    for name, members in mesh.cell_sets.items():
-        for block, rows in zip(blocks, members, strict=False):
-            if rows is not None and len(rows):
-                contents.groups.append((name, block[np.asarray(rows, dtype=int)]))
-    for tags in (mesh.cell_data[name] for name in _TAGS if name in mesh.cell_data):
-        for block, values in zip(blocks, tags, strict=True):
-            contents.groups += [(str(int(tag)), block[values.ravel() == tag]) for tag in np.unique(values)]
-    return contents

@@ -11,13 +11,14 @@ import skfem
 from .._arrays import Array, show
 from ..fields._domains import Support, shell_through
 from ._geometry import Geometry, Quadrature
+from ._node_sets import NodeSet
 
 Where = str | Sequence[str] | Callable[[Array], Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Some facets and their nodes, or lone nodes."""
+    """Some facets and their nodes, with any lone nodes."""
 
     facets: Array
     nodes: Array
@@ -27,7 +28,8 @@ def select(geometry: Geometry, where: Where, lone_nodes: bool = False) -> Select
     """The facets of named boundaries, or the boundary facets whose midpoints satisfy a function.
 
     A function that no midpoint satisfies is tried on the vertices: it then selects the facets whose vertices
-    all do, as on the polygon of a circle, or else, with `lone_nodes`, the nodes themselves.
+    all do, as on the polygon of a circle, or else, with `lone_nodes`, the nodes themselves. With
+    `lone_nodes`, a named set of nodes also gives those of its nodes that are on none of its facets.
     """
     mesh = geometry.mesh
     if callable(where):
@@ -44,6 +46,17 @@ def select(geometry: Geometry, where: Where, lone_nodes: bool = False) -> Select
         if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
             raise TypeError(f"where must be a boundary name, a list of names or a function of points, got {where!r}.")
         facets = np.unique(np.concatenate([named(mesh, name, "boundary") for name in names]))
+        sets = {name: group for name in names if isinstance(group := mesh.boundaries[name], NodeSet)}
+        if lone_nodes and sets:
+            nodes = [group.nodes(geometry) for group in sets.values()]
+            if len(found := np.unique(np.concatenate([geometry.facet_nodes(facets).ravel(), *nodes]))):
+                return Selection(facets, found)
+            raise ValueError(f"{describe(where)} has only the middle nodes of edges, which need degree=2.")
+        if bare := [name for name, group in sets.items() if not len(group)]:
+            raise ValueError(
+                f"{bare[0]!r} is a set of nodes that covers no facet of the boundary, so it has no area. It can "
+                "be held by Dirichlet, and asked for its Reaction."
+            )
     if not len(facets):
         raise ValueError(
             f"{describe(where)} selects no facet of the boundary. The mesh spans {show(mesh.p.min(axis=1))} to "
