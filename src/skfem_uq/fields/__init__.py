@@ -7,6 +7,7 @@ from ._laws import GaussianField, SpectralField, WhiteNoise
 from ._mapped import polar
 from ._methods import FourierSeries, KarhunenLoeve, RandomizedSpectral, Spectral
 from ._series import Series
+from ._tables import MeasurementTable, read_measurements
 from ._translation import LognormalField, TranslationField
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "IsotropicVectorField",
     "KarhunenLoeve",
     "LognormalField",
+    "MeasurementTable",
     "RandomizedSpectral",
     "Series",
     "Spectral",
@@ -28,4 +30,5 @@ __all__ = [
     "TranslationField",
     "WhiteNoise",
     "polar",
+    "read_measurements",
 ]

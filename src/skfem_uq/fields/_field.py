@@ -77,6 +77,7 @@ class Field(FieldDisplay, ABC):
         ----------
         points, values
             ``(dim, n)`` and ``(*shape, n)``. Points may repeat; exact values that conflict are averaged.
+            `read_measurements` gets them from a table.
         noise
             The standard deviation of the errors, in the units of the values: one number, or one per value. For
             a field that is not Gaussian it is carried to the germ field to first order.
