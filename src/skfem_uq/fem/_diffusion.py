@@ -14,6 +14,7 @@ from ..fields._inputs import Inputs
 from ..fields._series import Fixed
 from ..mesh._cells import kind_and_order
 from ..mesh._geometry import Quadrature
+from ._advice import gaussian_hazard
 from ._conditions import BodyForce, Condition, Dirichlet, Flux
 from ._constraints import Constraints
 from ._medium import LocalLaw, checked_degree, entry_terms, regions
@@ -65,6 +66,9 @@ class Diffusion(StaticProblem):
         space = Space(mesh, checked_degree(degree), [cells for _, cells in media])
         super().__init__(mesh, space, media, conditions, {"conductivity": conductivity, "degree": degree} | options)
         self._system.configure(**options)
+        self._system.hazard = gaussian_hazard(
+            mesh, [([("the conductivity", k, 0, np.inf)], cells) for (k,), cells in media]
+        )
         if self._constraints.floating:
             self._system.gauge = self._gauge()
 

@@ -8,6 +8,7 @@ from .._arrays import Array
 from ..materials import Isotropic, Material
 from ..materials._mandel import check_plane
 from ..mesh._cells import kind_and_order
+from ._advice import constants_of, gaussian_hazard, some_centres, warn_of_locking
 from ._conditions import BodyForce, Condition, Dirichlet, Rigid, Traction
 from ._medium import LocalLaw, checked_degree, regions
 from ._problem import StaticProblem
@@ -71,9 +72,11 @@ class Elasticity(StaticProblem):
         for each, _ in self._regions:
             if not isinstance(each, Material):
                 raise TypeError(f"the material must come from uq.materials, or be a dict of such; got {each!r:.80}.")
+        locks = any(would_lock(each, plane, some_centres(mesh, cells)) for each, cells in self._regions)
         if formulation == "auto":
-            locks = any(would_lock(each, plane, _some_centres(mesh, cells)) for each, cells in self._regions)
             formulation = "mixed" if locks else "displacement"
+        elif formulation == "displacement" and locks:
+            warn_of_locking(checked_degree(degree))
         if (formulation, solver) == ("mixed", "multigrid"):
             raise ValueError(
                 'solver="multigrid" cannot serve the mixed form, which a nearly incompressible material needs. '
@@ -83,6 +86,7 @@ class Elasticity(StaticProblem):
         space = SolidSpace(mesh, checked_degree(degree), [cells for _, cells in self._regions], formulation == "mixed")
         super().__init__(mesh, space, [(each._fields, cells) for each, cells in self._regions], conditions, arguments)
         self._system.configure(**options)
+        self._system.hazard = gaussian_hazard(mesh, [(constants_of(each), cells) for each, cells in self._regions])
         self._probes.antiplane = plane is None or not all(isinstance(each, Isotropic) for each, _ in self._regions)
 
     def _law(self, region: int, x: Array) -> LocalLaw:
@@ -90,7 +94,3 @@ class Elasticity(StaticProblem):
 
     def _setting(self) -> str:
         return f"{f'plane {self.plane}' if self.plane else '3D'}, {self.formulation} form"
-
-
-def _some_centres(mesh: skfem.Mesh, cells: Array) -> Array:
-    return mesh.p[:, mesh.t[:, cells[:: len(cells) // 2000 + 1]]].mean(axis=1)

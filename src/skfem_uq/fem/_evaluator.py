@@ -44,6 +44,8 @@ class Evaluator:
         if system.random_material:
             from ._batched import Solver
 
+            if system.hazard:
+                system.hazard.check(samples)
             self.batched = Solver(system.engine, samples)
 
     @property

@@ -7,8 +7,8 @@ import numpy as np
 import skfem
 from scipy.sparse import csr_array, eye_array, kron
 
-from .._arrays import Array, Shape
-from ..mesh._cells import tabulate, with_order
+from .._arrays import Array, Shape, check_memory
+from ..mesh._cells import kind_and_order, tabulate, with_order
 from ..mesh._geometry import Geometry, Sites
 from ..mesh._locate import Locator
 
@@ -23,6 +23,10 @@ class Space:
     stabilized = False
 
     def __init__(self, mesh: skfem.Mesh, degree: int, regions: Sequence[Array], shape: Shape = ()) -> None:
+        # Assembly holds about three numbers for each entry of each cell's matrix.
+        width = len(kind_and_order(mesh)[0].meshes[degree - 1].elem.doflocs) * np.prod(shape)
+        what = f"a mesh of {mesh.nelements:,} cells of degree {degree}"
+        check_memory(3.0 * mesh.nelements * width**2, what, "Use a coarser mesh or a lower degree.")
         self._given, self.mesh = mesh, with_order(mesh, degree)
         self.geometry = Geometry(self.mesh)
         self.geometry.check_cells()

@@ -10,6 +10,7 @@ from scipy.sparse import csc_array, csr_array
 
 from .._arrays import Array, number, total_memory
 from ..fields._inputs import Inputs
+from ._advice import Hazard
 from ._assembly import Assembler
 from ._cholesky import Analysis, Factor
 from ._constraints import Constraints
@@ -68,6 +69,7 @@ class System:
         self.space, self.constraints, self.assembler = space, constraints, assembler
         self.loads, self.inputs, self.random_material = loads, inputs, random_material
         self.gauge: Gauge | None = None
+        self.hazard: Hazard | None = None
         self._analysis: Analysis | None = None
         self._solver, self.tolerance = "direct", 1e-6
 
@@ -121,17 +123,8 @@ class System:
         return self._analysis
 
     def solve(self, germs: Array) -> State:
-        """The solutions of draws ``(samples, size)``."""
-        vectors = self.loads_of(germs)
-        if not self.random_material:
-            return self._state(germs, vectors)
-        u, residual = np.empty((2, len(germs), self.space.size))
-        for sample, parameters in enumerate(self.assembler.parameters(germs)):
-            matrix = self.assembler.matrix(parameters)
-            own: Vectors = {channel: vector[:, sample, None] for channel, vector in vectors.items()}
-            u[sample] = self._displacements(matrix, self._factorize(matrix), own)[:, 0]
-            residual[sample] = matrix @ u[sample] - own["force"][:, 0]
-        return State(germs, u.T, lambda: residual.T)
+        """The solutions of draws ``(samples, size)``, if the material is not random."""
+        return self._state(germs, self.loads_of(germs))
 
     def loads_of(self, germs: Array) -> Vectors:
         """The vectors of draws, in columns; read-only."""

@@ -51,9 +51,9 @@ class Integrator:
             if germs is None:
                 region.law.coefficients(region.law.central(), out[:1])
                 continue
-            # Two samples at least, whose components fill the lanes of a transform better than one's.
+            # Two samples if they fit, whose components fill the lanes of a transform better than one's.
             count = region.law.parameter_count
-            for part in chunks(len(germs), count, max(3 * 2**20, 2 * count)):
+            for part in chunks(len(germs), count, np.clip(2 * count, 3 * 2**20, 2**25)):
                 region.law.coefficients(region.law.values(germs[part]), out[part])
 
     def add(self, coefficients: list[Array], matrices: Sequence[Array], first: int = 0) -> None:
