@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from .._arrays import Array
 from ..fields import Field
-from ..fields._inputs import Inputs, InputSampler
+from ..fields._inputs import Inputs, SamplerAt
 from ..mesh._geometry import Quadrature
 from ._conditions import Dirichlet, Rigid, label
 from ._constraints import Constraints, Placed
@@ -23,7 +23,7 @@ Channel = Literal["prescribed", "force", "footing"]
 class Load:
     channel: Channel
     field: Field
-    sampler: InputSampler
+    sampler: SamplerAt
     #: ``(dofs, components * points)``.
     operator: LinearOperator
 

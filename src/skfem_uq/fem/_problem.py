@@ -21,6 +21,7 @@ from ._constraints import Constraints, Placed
 from ._evaluator import Evaluator
 from ._loads import Load, make_load
 from ._medium import LocalLaw
+from ._perturbation import FirstOrder
 from ._probes import Probes
 from ._space import Space
 from ._system import System
@@ -90,6 +91,9 @@ class StaticProblem(ABC):
 
     def _prepare(self, outputs: Mapping[str, Any], samples: float) -> Evaluator:
         return Evaluator(self._system, self._probes, outputs, samples)
+
+    def _linearize(self, outputs: Mapping[str, Any]) -> FirstOrder:
+        return FirstOrder(self._system, self._probes, self._laws, outputs)
 
     def _place(self, condition: Any) -> Iterator[Placed]:
         if not isinstance(condition, self._conditions) or not isinstance(condition, Condition):

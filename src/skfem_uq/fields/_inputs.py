@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import KW_ONLY, dataclass
 from typing import TypeVar
 
 from .._arrays import Array
@@ -12,6 +13,14 @@ from ._samplers import InputSampler
 
 _Built = TypeVar("_Built")
 _known: ContextVar[Mapping[Field, Expansion] | None] = ContextVar("expansions", default=None)
+
+
+@dataclass(frozen=True)
+class SamplerAt(InputSampler):
+    """It remembers its points."""
+
+    _: KW_ONLY
+    points: Array
 
 
 class Inputs:
@@ -34,12 +43,12 @@ class Inputs:
         """Where the germs of an `expansion` lie among those of the problem."""
         return self._layout.columns(expansion)
 
-    def sampler(self, field: Field, x: Array) -> InputSampler:
+    def sampler(self, field: Field, x: Array) -> SamplerAt:
         """The sampler of a field at points, to be fed with the germs of the whole problem."""
         expansion = self.expansion(field)
         if expansion._dim not in (None, len(x)):
             raise ValueError(f"{field!r} was discretised in {expansion._dim}D, but the mesh is {len(x)}D.")
-        return self._layout.sampler(expansion, x)
+        return SamplerAt(**vars(self._layout.sampler(expansion, x)), points=x)
 
 
 def _demands(uses: Iterable[tuple[Field, Support | None]]) -> Iterator[tuple[Field, Support | None]]:
