@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, frozen
+from ._display import Printed
 from ._protocol import Problem, prepare
 from ._studies import propagated
 from ._table import table
@@ -14,7 +15,7 @@ from ._validate import validate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Convergence:
+class Convergence(Printed):
     """What `convergence` found, from the coarsest mesh to the finest. Printing it gives the table.
 
     Attributes

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
-from .._arrays import Array
+from .._arrays import Array, finite
 from ..fields import Expansion
 
 
@@ -56,13 +56,22 @@ class Evaluator(Protocol):
 
 
 class Problem(Protocol):
+    """It may also have `_default_outputs`, for when none are named, and `_linearize`: see `linearize`."""
+
     def _prepare(self, outputs: Mapping[str, Any], samples: float) -> Evaluator:
         """Get ready for about so many samples; infinitely many for exact moments."""
 
 
-def prepare(problem: Problem, outputs: Mapping[str, Any], samples: float) -> Evaluator:
+def prepare(problem: Problem, outputs: Mapping[str, Any] | None, samples: float) -> Evaluator:
     if not hasattr(problem, "_prepare"):
-        raise TypeError(f"the problem must be one such as uq.Elasticity(...), got {problem!r:.80}.")
+        raise TypeError(f"the problem must be one such as uq.Elasticity(...) or uq.Model(...), got {problem!r:.80}.")
+    if outputs is None and hasattr(problem, "_default_outputs"):
+        return problem._prepare(problem._default_outputs, samples)
     if not isinstance(outputs, Mapping) or not outputs or not all(isinstance(name, str) for name in outputs):
         raise TypeError(f'outputs must be a dict by name, such as {{"u": uq.Displacement()}}; got {outputs!r:.80}.')
     return problem._prepare(outputs, samples)
+
+
+def checked(values: Mapping[str, Array]) -> dict[str, Array]:
+    """What an evaluator gave, in double precision and with no NaN."""
+    return {name: finite(value, f"output {name!r}", copy=None) for name, value in values.items()}

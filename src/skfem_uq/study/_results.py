@@ -7,8 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._display import ResultsDisplay
+from ._protocol import Evaluator
 from ._statistic import Statistic, span
 from ._table import table
+from ._tally import Failure
+
+_TITLES = {
+    "propagate_covariance": "Propagated moments",
+    "perturbation": "First-order perturbation",
+    "monte_carlo": "Monte Carlo",
+    "multilevel": "Multilevel Monte Carlo",
+}
 
 
 class Approximation(NamedTuple):
@@ -17,6 +26,21 @@ class Approximation(NamedTuple):
     field: str
     germs: int
     covariance_error: float
+
+
+def approximations(evaluator: Evaluator) -> tuple[Approximation, ...]:
+    return tuple(Approximation(repr(e._law or e), int(e.size), float(e.covariance_error)) for e in evaluator.expansions)
+
+
+def labels(evaluator: Evaluator, name: str) -> dict[str, Any]:
+    """What a statistic knows of its output, besides numbers."""
+    quantity, points = evaluator.describe(name)
+    return {
+        "_quantity": quantity,
+        "points": points,
+        "_mesh": evaluator.mesh,
+        "_times": getattr(evaluator, "times", None),
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +59,12 @@ class Results(ResultsDisplay):
         The mean number of its iterations per sample.
     fallbacks
         The number of samples for which it gave way to a direct solve.
+    method, sampling, control
+        The name of the study, and its arguments of these names.
+    seed
+        The integer that, as ``rng``, gives these samples again: also if none was given. None for a generator.
+    failed
+        The `sample` and the `message` of each that failed and was left out, as ``max_failures`` allows.
     """
 
     _statistics: Mapping[str, Statistic]
@@ -43,6 +73,11 @@ class Results(ResultsDisplay):
     solver: str | None = None
     iterations: float = 0.0
     fallbacks: int = 0
+    method: str = "propagate_covariance"
+    sampling: str | None = None
+    control: bool = False
+    seed: int | None = None
+    failed: tuple[Failure, ...] = ()
 
     def __getitem__(self, name: str) -> Statistic:
         if name not in self._statistics:
@@ -56,16 +91,31 @@ class Results(ResultsDisplay):
         return len(self._statistics)
 
     def __repr__(self) -> str:
-        count = next(iter(self.values())).count
         rows = [[name, str(s.mean.shape), span(s.mean), span(s.std), span(s.stderr)] for name, s in self.items()]
-        lines = [
-            "Propagated moments" if count is None else f"Monte Carlo, {count:,} samples",
-            table([["output", "shape", "mean", "std", "stderr"], *rows], left=2),
+        return "\n".join(
+            [self._title(), table([["output", "shape", "mean", "std", "stderr"], *rows], 2), *self._notes()]
+        )
+
+    def _title(self) -> str:
+        count = next(iter(self.values())).count
+        parts = [
+            _TITLES[self.method],
+            count and f"{count:,} {'Sobol ' * (self.sampling == 'sobol')}samples",
+            self.control and "first-order control variate",
         ]
+        return ", ".join(part for part in parts if part)
+
+    def _notes(self) -> Iterator[str]:
         for field, germs, error in self.inputs:
             accuracy = "cut at the mesh's resolution" if np.isnan(error) else f"covariance error {error:.1e}"
-            lines.append(f"input {field}: {germs:,} germs, {accuracy}")
+            yield f"input {field}: {germs:,} germs, {accuracy}"
         if self.solver is not None:
             effort = f", {self.iterations:.1f} iterations per sample, {self.fallbacks:,} fell back to a direct solve"
-            lines.append(f"solver: {self.solver}{effort if self.iterations or self.fallbacks else ''}")
-        return "\n".join(lines)
+            yield f"solver: {self.solver}{effort if self.iterations or self.fallbacks else ''}"
+        if self.failed:
+            yield f"FAILED and left out: {listed(self.failed)}"
+
+
+def listed(failed: tuple[Failure, ...]) -> str:
+    numbers = ", ".join(str(failure.sample) for failure in failed[:8]) + ", ..." * (len(failed) > 8)
+    return f"{len(failed):,} of the samples ({numbers}), the first with {failed[0].message}"

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, ndtri
 
 from .._arrays import AXES, Array, number, positive
+from ._display import Printed
 from ._statistic import Statistic
 from ._table import table
 
@@ -16,7 +17,7 @@ _MOST_ROWS = 18
 
 
 @dataclass(frozen=True, repr=False)
-class Validation:
+class Validation(Printed):
     """The verdict of `validate`. Printing it gives the table, and it is true if it `passed`.
 
     Attributes
@@ -132,7 +133,7 @@ def validate(statistic: Statistic, exact: Any, *, tolerance: float = 0.02, signi
         rows = _rows(x, names, scale, truth, found, None, None)
         return Validation(found.distance(truth, scale), 0.0, 0.0, 0.0, 0, tolerance, rows)
     limit = None if statistic._limit is None else _Moments.of(statistic._limit, paired)
-    scores = _scores(found, limit or truth, scale, statistic.count, 0.0 if limit else tolerance)
+    scores = _scores(found, limit or truth, scale, _effective_count(statistic), 0.0 if limit else tolerance)
     return Validation(
         limit.distance(truth, scale) if limit else np.nan,
         found.distance(limit or truth, scale),
@@ -142,6 +143,15 @@ def validate(statistic: Statistic, exact: Any, *, tolerance: float = 0.02, signi
         tolerance,
         _rows(x, names, scale, truth, limit, found, scores[len(scale) :]),
     )
+
+
+def _effective_count(statistic: Statistic) -> float:
+    """A multilevel estimate is worth the independent samples that would give its largest errors."""
+    assert statistic.count is not None
+    if not statistic._multilevel or not np.any(statistic.stderr):
+        return statistic.count
+    largest = np.max(statistic.variance)
+    return max(min(largest / np.max(statistic.stderr) ** 2, 2 * (largest / np.max(statistic.variance_stderr)) ** 2), 2)
 
 
 def _points(statistic: Statistic, exact: Any) -> Array:
@@ -183,7 +193,7 @@ def _names(statistic: Statistic) -> list[str]:
     return [f"{stem}_{''.join(AXES[i] for i in index)}".rstrip("_") for index in indices]
 
 
-def _scores(found: _Moments, expected: _Moments, scale: Array, count: int, allowance: float) -> Array:
+def _scores(found: _Moments, expected: _Moments, scale: Array, count: float, allowance: float) -> Array:
     """Standard normal scores of the means, then of the spreads, after `allowance` is forgiven."""
     rounding = 1e-10
 

@@ -1,0 +1,187 @@
+"""Monte Carlo, to a number of samples or to an accuracy."""
+
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import closing
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Seed, check_memory, whole
+from ._accuracy import Accuracy, Tolerance, check_names, ladder
+from ._job import Span
+from ._protocol import Evaluator, Problem
+from ._results import Results, listed
+from ._run import Run
+from ._statistic import Responses, Statistic
+
+#: If no output that has a tolerance varies at all, it may be a rare event: so many samples are tried.
+_PATIENCE = 4096
+#: A tolerance that needs more samples than this is refused.
+_MOST_SAMPLES = 1e10
+
+
+def monte_carlo(
+    problem: Problem,
+    outputs: Mapping[str, Any] | None = None,
+    *,
+    samples: int | None = None,
+    tol: Tolerance = None,
+    rtol: Tolerance = None,
+    rng: Seed = None,
+    sampling: str = "random",
+    control: bool = False,
+    keep: Collection[str] = (),
+    executor: Any = None,
+    max_failures: int = 0,
+    progress: bool | None = None,
+) -> Results:
+    """Estimate the statistics of the outputs from many draws.
+
+    Moments are gathered as the samples stream by, so memory grows only with the samples that are kept: those
+    of outputs with up to 256 values (until an output's would pass 1 GB), and of those named in `keep`.
+
+    Parameters
+    ----------
+    problem
+        Such as an `Elasticity` or `Waves` problem, or your own `Model`.
+    outputs
+        By name: such as `Displacement`, `Value`, `Stress` and `Reaction`, or a function from a `Solution` to numbers.
+    samples
+        The number of draws, at least 2. With a tolerance it is the most to make.
+    tol, rtol
+        Go on until every `Statistic.stderr` is at most `tol`, or `rtol` times the largest magnitude in the mean
+        of its output. Each is a number, or a dict for the outputs that matter.
+    rng
+        A seed or a NumPy generator. Sample i is the same whatever `samples`, `outputs` and `executor` are.
+    sampling
+        ``"random"``, or ``"sobol"``: scrambled Sobol points in the germs that carry the most variance, with
+        errors from 32 independent replicates. Powers of two suit it best.
+    control
+        Use `perturbation` as a control variate for the means. They stay unbiased.
+    keep
+        Names of large outputs whose samples to keep too, as quantiles need.
+    executor
+        A `concurrent.futures` executor or a Dask ``Client``; each worker computes on one core. By default all
+        cores of this machine are used.
+    max_failures
+        How many samples may raise an error or give NaN, and be left out with a warning: see `Results.failed`.
+        One more ends the run with its error, which has the attributes ``sample``, ``replay()`` and ``results``.
+    progress
+        Whether to show a bar. By default it shows on terminals and in notebooks.
+    """
+    accuracy, keep = Accuracy(tol, rtol), (keep,) if isinstance(keep, str) else tuple(keep)
+    if samples is None and not accuracy:
+        raise TypeError("monte_carlo needs samples=, or a standard error to reach: tol= or rtol=.")
+    samples = None if samples is None else whole(samples, "samples", least=2)
+    job = {"sampling": sampling, "control": control, "samples": None if accuracy else samples, "keep": keep}
+    most_failures = whole(max_failures, "max_failures", least=0)
+    run = Run(rng, executor, progress, most_failures, problems=(problem,), outputs=(outputs,), **job)
+    plan = _Plan(run, samples, accuracy, keep)
+    if outputs is not None:
+        plan.check(outputs)
+    with run:
+        plan.carry_out()
+    record = run.record()
+    if not record.has_results:
+        raise ValueError(f"statistics need 2 samples that do not fail. Left out: {listed(run.tallies[0].failed)}")
+    for message in plan.cautions():
+        warnings.warn(message, stacklevel=2)
+    return record.results({name: _limit(run.worker.evaluators[0], name) for name in record.labels})
+
+
+class _Plan:
+    def __init__(self, run: Run, samples: int | None, accuracy: Accuracy, keep: tuple[str, ...]) -> None:
+        self._run, self._most, self._accuracy, self._keep = run, samples or np.inf, accuracy, keep
+        self._replicated = run.worker.job.sampling == "sobol"
+
+    def check(self, names: Collection[str]) -> None:
+        check_names(self._keep, names, "keep")
+        self._accuracy.check(names)
+
+    def carry_out(self) -> None:
+        run, stops, unchecked = self._run, self._stops(), True
+        stop = next(stops)
+        run.expect([max(stop, run.tallies[0].tried)])
+        with closing(run.steps(self._spans(run.tallies[0].tried))) as steps:
+            while (tally := run.tallies[0]).tried < self._most:
+                if unchecked and tally.sums:
+                    self._check_found()
+                    unchecked = False
+                while stop < tally.tried:
+                    stop = next(stops)
+                if stop == tally.tried:
+                    if (needed := self._needed()) <= stop:
+                        return
+                    self._refuse_if_hopeless(needed)
+                    stop = next(stops)
+                    run.expect([int(min(max(needed, stop), self._most))])
+                next(steps)
+        self._check_found()
+
+    def cautions(self) -> Iterator[str]:
+        tally = self._run.tallies[0]
+        if tally.failed:
+            yield f"the statistics leave out {listed(tally.failed)} They are biased if those are not typical."
+        if tally.tried > self._most:
+            yield f"the checkpoint holds {tally.tried:,} samples, more than the {self._most:,} asked for. All are used."
+        elif self._accuracy and (excess := self._excess()) > 1:
+            yield (
+                f"after samples={tally.tried:,} the standard error is still {excess:.3g} times the tolerance. "
+                f"Reaching it takes about {tally.tried * excess**2:,.0f} samples."
+            )
+
+    def _stops(self) -> Iterator[int]:
+        if self._accuracy:
+            yield from takewhile(
+                lambda count: count < self._most, ladder(self._replicated, self._run.worker.job.control)
+            )
+        yield int(self._most)
+
+    def _spans(self, start: int) -> Iterator[Span]:
+        for stop in self._stops():
+            yield Span(0, start, stop)
+            start = max(start, stop)
+
+    def _check_found(self) -> None:
+        """A model's own outputs are known only once it has run."""
+        if sums := self._run.tallies[0].sums:
+            self.check(sums)
+            numbers = 2 * (self._run.worker.job.samples or 0) * sum(len(sums[name].fine.centre) for name in self._keep)
+            check_memory(numbers, f"keeping the samples of {list(self._keep)}", "Ask for fewer points or samples.")
+
+    def _excess(self) -> float:
+        """The largest standard error, over what it may be."""
+        excess = 0.0
+        for name, sums in self._run.tallies[0].sums.items():
+            if self._accuracy.covers(name):
+                mean, error, _ = sums.mean(self._replicated)
+                excess = max(excess, error.max() / self._accuracy.allowed(name, mean))
+        return excess
+
+    def _needed(self) -> float:
+        tally = self._run.tallies[0]
+        if tally.count < 32:
+            return tally.tried + 1
+        varies = any(sums.fine.powers[1].any() for name, sums in tally.sums.items() if self._accuracy.covers(name))
+        if not varies and self._run.worker.evaluators[0].expansions:
+            return _PATIENCE
+        return tally.tried * min(self._excess(), 1e12) ** 2
+
+    def _refuse_if_hopeless(self, needed: float) -> None:
+        tried = self._run.tallies[0].tried
+        # Sobol errors can fall much faster than the root of the count.
+        hopeless = needed > (_MOST_SAMPLES**2 / tried if self._replicated else _MOST_SAMPLES)
+        if hopeless and tried >= 1024 and self._most == np.inf:
+            raise ValueError(
+                f"the tolerance would take about {needed:.1g} samples. tol is in the units of the outputs, and "
+                "rtol cannot be met by a mean of zero. Loosen it, name the outputs that matter in a dict, or set "
+                "a limit with samples=."
+            )
+
+
+def _limit(evaluator: Evaluator, name: str) -> Statistic | None:
+    if (known := evaluator.cheap_response(name)) is None:
+        return None
+    return Responses(known[0]).add(known[1]).statistic()
