@@ -1,0 +1,90 @@
+"""A sample of a medium, as a problem for studies."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import skfem
+
+from .._arrays import Array
+from ..fem import Diffusion, Dirichlet, Elasticity
+from ..fields._inputs import rebuilt
+from ..materials import Material
+from ..materials._mandel import ACTIVE, hooke
+from ._outputs import ApparentConductivity, ApparentStiffness
+from ._sample import Sample
+from ._solver import CellProblem, Evaluator
+
+
+class Homogenization:
+    """A sample of a medium, whose outputs are its `ApparentStiffness` or its `ApparentConductivity`.
+
+    An output may also be a function of the `ApparentProperties` of a draw, such as ``lambda s: s.shear("strain")``.
+
+    Parameters
+    ----------
+    mesh
+        The sample, in one piece. Holes in it count as pores. Periodic conditions need a box with the same facets
+        on opposite faces, such as `uq.mesh.box`; the uniform ones serve any shape.
+    medium
+        An elastic material or a conductivity, as for `Elasticity` or `Diffusion`; or a dict of them by region.
+    plane
+        ``"strain"`` or ``"stress"``; required for an elastic material in 2D.
+    degree
+        1 or 2. Where interfaces cut through cells the error is of first order either way, hence the default.
+
+    Attributes
+    ----------
+    volume
+        That of the sample with its pores, over which stress and strain are averaged.
+    """
+
+    def __init__(self, mesh: skfem.Mesh, medium: Any, *, plane: str | None = None, degree: int = 1) -> None:
+        self.mesh, self.medium, self.plane, self.degree = mesh, medium, plane, degree
+        elastic = any(
+            isinstance(each, Material) for each in (medium.values() if isinstance(medium, Mapping) else [medium])
+        )
+        if not elastic and plane is not None:
+            raise TypeError(f"plane= is for elastic materials, and {medium!r:.80} is none. See uq.materials.")
+        # The static problem checks the medium, expands it and assembles; its one condition is never used.
+        held = [Dirichlet(_everywhere, 0.0)]
+        self._quantity = "stiffness" if elastic else "conductivity"
+        build: Any = partial(Elasticity, plane=plane) if elastic else Diffusion
+        self._inner = build(mesh, medium, degree=degree, conditions=held)
+        self._inputs, self._sample = self._inner._inputs, Sample(self._inner._space)
+        self._default_outputs = {self._quantity: ApparentStiffness() if elastic else ApparentConductivity()}
+        self.volume = self._sample.volume
+        self._cells: dict[str, CellProblem] = {}
+
+    def with_mesh(self, mesh: skfem.Mesh) -> Self:
+        """The same sample, of the same draws, on another mesh."""
+        return type(self)(mesh, self.medium, plane=self.plane, degree=self.degree)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        build = partial(type(self), self.mesh, self.medium, plane=self.plane, degree=self.degree)
+        return rebuilt, (build, self._inputs.sources)
+
+    def _prepare(self, outputs: Mapping[str, Any], samples: float) -> Any:
+        return Evaluator(self, outputs)
+
+    def _cell(self, kind: str) -> CellProblem:
+        if kind not in self._cells:
+            self._cells[kind] = CellProblem(self._sample, kind)
+        return self._cells[kind]
+
+    def _local(self, region: int, values: list[Array]) -> Array:
+        """The matrices ``(points or 1, cases, cases)`` of a region, from the values of its fields."""
+        dim = self._sample.space.dim
+        if self._quantity == "conductivity":
+            (k,) = values
+            return k[:, None, None] * np.eye(dim) if k.ndim == 1 else np.moveaxis(k, -1, 0)
+        return hooke(self._inner._regions[region][0]._stiffness(*values).reshape(-1, 6, 6), self.plane)[:, ACTIVE[dim]]
+
+    def __repr__(self) -> str:
+        setting = f"plane {self.plane}" if self.plane else f"{self._sample.space.dim}D"
+        return f"<Homogenization: {self._quantity}, {setting}, {self.mesh.nelements:,} cells of degree {self.degree}>"
+
+
+def _everywhere(x: Array) -> bool:
+    return True

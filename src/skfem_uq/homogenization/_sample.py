@@ -1,0 +1,118 @@
+"""The boundary of a sample, and the unknowns that each condition leaves."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from .._arrays import AXES, Array
+from ..materials._mandel import ACTIVE, BASIS
+
+
+class Sample:
+    """If the mesh has facets on every face of its bounding box, the sample is that box and all else in it is pore.
+
+    Otherwise it is what the outer surface of the mesh encloses.
+    """
+
+    def __init__(self, space: Any) -> None:
+        self.space, geometry, mesh = space, space.geometry, space.mesh
+        if (pieces := _pieces(mesh.f2t[:, mesh.f2t[1] >= 0], mesh.nelements)).any():
+            raise ValueError(f"a sample must be in one piece, but this mesh is in {pieces.max() + 1}.")
+        self._used = np.unique(geometry.cell_nodes)
+        lower, upper = space.nodes[:, self._used].min(axis=1), space.nodes[:, self._used].max(axis=1)
+        self._sides, self._x = upper - lower, space.nodes - ((lower + upper) / 2)[:, None]
+        self._tolerance = 1e-6 * self._sides.min() + 8 * np.spacing(np.abs(upper).max())
+        facets = mesh.boundary_facets()
+        nodes = geometry.facet_nodes(facets)
+        walls = np.abs(np.multiply.outer([-1, 1], self._x[:, nodes]) - self._sides[:, None, None] / 2)
+        on_wall = (walls <= self._tolerance).all(axis=-1)
+        self._is_box = bool(on_wall.any(axis=-1).all())
+        #: For the lower and the upper face on each axis, the nodes of its facets.
+        self._walls = [[nodes[on] for on in end] for end in on_wall]
+        shells = _pieces(np.array([np.repeat(nodes[:, 0], nodes.shape[1]), nodes.ravel()]), len(self._x.T))[nodes[:, 0]]
+        outer = on_wall.any(axis=(0, 1)) if self._is_box else shells == shells[self._x[0, nodes].max(axis=1).argmax()]
+        self._boundary, self._rule = np.unique(nodes[outer]), geometry.facet_quadrature(facets[outer])
+        # ∮ n ⊗ N over the outer boundary, for the shape function N of each node.
+        weights = self._rule.weights[..., None] * self._rule.normals
+        self._areas = weights.reshape(-1, space.dim).T @ space.shape_values(self._rule.sites)
+        self._enclosed = float(np.sum(self._areas * self._x) / space.dim)
+        self.volume = float(self._sides.prod()) if self._is_box else self._enclosed
+
+    @cached_property
+    def linear(self) -> Array:
+        """The solutions ``(dofs, cases)`` of unit uniform strains or gradients."""
+        return self._by_case(self._x)
+
+    @cached_property
+    def tractions(self) -> Array:
+        """The loads ``(dofs, cases)`` of unit uniform stresses or fluxes."""
+        return self._by_case(self._areas)
+
+    def _by_case(self, vectors: Array) -> Array:
+        space, dim = self.space, self.space.dim
+        cases = BASIS[:dim, :dim][..., ACTIVE[dim]] if space.shape else np.eye(dim)[None]
+        nodal = np.einsum("ijm,jn->nim", cases, vectors).reshape(space.nodal_size, -1)
+        return np.pad(nodal, ((0, space.size - space.nodal_size), (0, 0)))
+
+    def unknowns(self, kind: str) -> Array:
+        """The number of the unknown of each degree of freedom, or -1."""
+        space, components = self.space, range(self.space.components)
+        leader = np.arange(space.size)
+        if kind == "held":
+            fixed = space.dofs(self._boundary, components)
+        elif kind == "periodic":
+            leader[: space.nodal_size] = space.dofs(self._images(), components).ravel()
+            fixed = leader[space.dofs(self._used[0], components)]
+        else:
+            fixed = self._supports()
+        free = np.isin(np.arange(space.size), space.cell_dofs) & ~np.isin(leader, fixed)
+        unknown = np.full(space.size, -1)
+        unknown[free] = np.unique(leader[free], return_inverse=True)[1]
+        return unknown
+
+    def _supports(self) -> Array:
+        """As few degrees of freedom as stop every rigid motion. They carry no force, since the loads balance."""
+        if abs(self._enclosed / self.volume - 1) > 1e-5:
+            raise ValueError(
+                "a uniform stress or flux needs material on the whole boundary of the sample, but holes in the mesh "
+                "cut the faces of its box. Mesh the pores too, and fill them with a very soft material."
+            )
+        motions = self.space.free_motions((self._x[:, self._boundary] / self._sides.max()).T)
+        pivots = qr(motions.reshape(-1, motions.shape[2]).T, mode="r", pivoting=True)[1][: motions.shape[2]]
+        return np.asarray(self.space.dofs(self._boundary, range(self.space.components)).ravel()[pivots])
+
+    def _images(self) -> Array:
+        """For each node, the first of those that repeat it. A facet that faces a hole stays free."""
+        if not self._is_box:
+            raise ValueError("periodic conditions need a mesh of a box whose sides lie along the axes.")
+        links = []
+        for axis, walls in enumerate(zip(*self._walls, strict=True)):
+            across = np.delete(self._x, axis, axis=0)
+            low, high = (across[:, wall] for wall in walls)
+            if self._misfit(low, high) or self._misfit(high, low):
+                raise ValueError(
+                    "periodic conditions need the same facets on opposite faces of the box, but those across "
+                    f"{AXES[axis]} differ. Use uq.mesh.box, or have the mesher make them periodic."
+                )
+            low, high = map(np.unique, walls)
+            gaps, nearest = KDTree(across[:, low].T).query(across[:, high].T)
+            links.append(np.array([high, low[nearest]])[:, gaps <= self._tolerance])
+        groups = _pieces(np.hstack(links), self._x.shape[1])
+        return np.asarray(np.unique(groups, return_index=True)[1][groups])
+
+    def _misfit(self, own: Array, opposite: Array) -> bool:
+        """Whether, of facets with nodes ``(dim - 1, facets, nodes)``, one faces material but not its twin."""
+        middles, others = own.mean(axis=2).T, opposite.mean(axis=2).T
+        gaps, nearest = KDTree(others).query(middles)
+        lower, upper = opposite.min(axis=2).T, opposite.max(axis=2).T
+        twins = (gaps <= self._tolerance) & (np.abs(own.min(axis=2).T - lower[nearest]) <= self._tolerance).all(axis=1)
+        return any(((lower <= x) & (x <= upper)).all(axis=1).any() for x in middles[~twins])
+
+
+def _pieces(links: Array, count: int) -> Array:
+    return np.asarray(connected_components(coo_array((np.ones(links.shape[1]), tuple(links)), (count, count)))[1])
