@@ -8,9 +8,9 @@ from ._layers import Faces, Wall
 from ._medium import Draw
 
 #: What a continuous layer would send back of a wave that comes head on.
-_REFLECTION = 1e-4
+_REFLECTION = 1e-3
 #: The least ratio, for surface and guided waves; and the margin on what plane waves need, which is only necessary.
-_LEAST_RATIO, _MARGIN = 0.02, 1.5
+_LEAST_RATIO, _MARGIN = 0.005, 1.2
 #: The most faces of a wall whose medium is looked at, and the most plane waves that are tried in them.
 _FACES, _TRIALS = 256, 30_000
 
@@ -42,16 +42,27 @@ def needed_ratio(tensors: Array, normal: Array, duals: Array) -> float:
     return backward / (1 + backward)
 
 
+def demands(tensors: Array, normal: Array, duals: Array) -> tuple[float, float]:
+    """The greatest speed into a layer and its ratio, for tensors over their densities."""
+    speed = np.sqrt(np.linalg.eigvalsh(acoustic(tensors, normal[None])).max())
+    return float(speed), min(_LEAST_RATIO + _MARGIN * needed_ratio(tensors, normal, duals), 1)
+
+
+def some(tensors: Array, most: int) -> Array:
+    """Distinct ones, from the softest to the stiffest."""
+    distinct = np.unique(tensors.reshape(len(tensors), -1), axis=0)
+    chosen = np.linspace(0, len(distinct) - 1, min(most, len(distinct))).astype(int)
+    return distinct[chosen].reshape(-1, *tensors.shape[1:])
+
+
 def layer_damping(draw: Draw) -> list[tuple[float, float]]:
     """For each wall, the damping at the back of its layer and the ratio."""
     found = []
     for number, wall in enumerate(draw.grid.layers.walls):
         tensors, density = draw.on_faces(wall.faces[np.arange(0, len(wall.faces.cells), _stride(wall))])
-        distinct = np.unique((tensors / density.reshape(-1, 1, 1, 1, 1)).reshape(len(density), -1), axis=0)
-        tensors = distinct[:: -(-len(distinct) // _FACES)].reshape(-1, *tensors.shape[1:])
-        speed = np.sqrt(np.linalg.eigvalsh(acoustic(tensors, wall.normal[None])).max())
-        if (ratio := wall.ratio) is None:
-            ratio = min(_LEAST_RATIO + _MARGIN * needed_ratio(tensors, wall.normal, _duals(draw.grid, number)), 1)
+        tensors = some(tensors / density.reshape(-1, 1, 1, 1, 1), _FACES)
+        speed, ratio = demands(tensors, wall.normal, _duals(draw.grid, number))
+        ratio = ratio if wall.ratio is None else wall.ratio
         found.append((1.5 * speed * np.log(1 / _REFLECTION) / (wall.size * wall.count), ratio))
     return found
 

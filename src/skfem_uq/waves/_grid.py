@@ -66,7 +66,9 @@ class Grid:
         self.visible = self.schedule.numbers[shown]
         slots, real = self.schedule.slots, self.schedule.real
         self.block_of, self.lane_of = (place[np.argsort(slots[real])] for place in np.nonzero(real))
-        self.index = np.ascontiguousarray(self.nodes[slots].mT)
+        #: Where the record of each node lies in the state, in words of 8 bytes.
+        self.index = np.ascontiguousarray(self.nodes[slots].mT).view(np.uint32)
+        self.index *= (self.dim - 1) * self.dtype.itemsize // 2
         self.layer_of = np.where(slots[:, 0] >= self.inside, np.cumsum(slots[:, 0] >= self.inside) - 1, -1)
         self.metric, self.volumes = self._measure()
 

@@ -32,7 +32,7 @@ class Operator:
         self.memory, self.shift = aligned((blocks, 2, points, grid.dim**2, grid.lanes), real), 0.0
         self._rates = layer_rates(grid, damping, step) if damping else self.memory
         self._layer_of = grid.layer_of if damping else np.full_like(grid.layer_of, -1)
-        self._rule = lagrange(grid.line, grid.line)[1].astype(real), grid.weights.astype(real)
+        self._rule = lagrange(grid.line, grid.line)[1].astype(real).ravel(), grid.weights.astype(real)
         self._phases, rows = grid.schedule.phases, (3 + grid.dim) * grid.dim * points + 1
         self._work = {slab: aligned((rows, grid.lanes), real) for slab in range(max(map(len, self._phases)))}
         self._energies = np.zeros((sum(map(len, self._phases)), grid.lanes), real)
@@ -63,7 +63,7 @@ class Operator:
 
     def _serve(self, slabs: Iterator[Any], thread: int) -> None:
         grid, work = self._grid, self._work[thread]
-        cells = (grid.index, grid.schedule.done, *self._rule, grid.metric, self._moduli)
+        cells = (grid.index.reshape(-1), grid.schedule.done, *self._rule, grid.metric, self._moduli)
         for number, (first, last) in slabs:
             self._kernel(
                 first,

@@ -122,8 +122,8 @@ class Waves:
         cells, parts = split.cells(), [(each, split.of(members)) for each, members in media]
         survey = Survey.of(cells, parts, plane)
         absorbing = [condition for condition in self.conditions if isinstance(condition, Absorbing)]
-        wavelength = survey.speeds.min() / frequency if frequency else 0.0
-        walls, dashpots, open_facets = absorbers(geometry, split, cells, absorbing, self.degree, wavelength)
+        layer = partial(survey.layer, frequency=frequency, degree=self.degree)
+        walls, dashpots, open_facets = absorbers(geometry, split, cells, absorbing, self.degree, layer)
         _check_supports(placed, open_facets)
         fits(sum(len(wall.faces.cells) * wall.count for wall in walls))
         survey.warn_if_unresolved(frequency, self.degree)

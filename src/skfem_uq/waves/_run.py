@@ -15,7 +15,7 @@ from ._sources import sampled
 
 #: The frequency shift of the layers, over the highest angular frequency. Waves that are slower still pass through
 #: them; without it the layers would have no static stiffness, and would drift.
-_SHIFT = 0.02
+_SHIFT = 0.04
 #: The steps between looks at the energy, and the growth with no source at work that means an unstable layer.
 _WATCH, _GROWTH = 16, 100.0
 

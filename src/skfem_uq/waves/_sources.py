@@ -98,7 +98,8 @@ class Absorbing:
     where
         As for `Dirichlet`.
     thickness
-        That of the layers, by default about 20 points. 0 gives dashpots on flat faces too.
+        That of the layers. By default it is about the longest wavelength at the sources' main frequency, and
+        more for an anisotropic material, within 20 to 60 points. 0 gives dashpots on flat faces too.
     ratio
         The damping along a layer over that across it, from 0 to 1. By default it is found from each draw of the
         medium: more makes echoes, and less makes an anisotropic layer unstable.

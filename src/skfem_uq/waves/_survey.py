@@ -1,7 +1,7 @@
 """What the medium of zero germs asks of the mesh: resolution, layers and memory."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..materials._material import check_densities
 from ..mesh._geometry import Geometry
 from ..mesh._select import select
 from ._cells import Cells, Split
-from ._damping import acoustic, directions
+from ._damping import acoustic, demands, directions, some
 from ._grid import face_areas
 from ._layers import Faces, Wall, flat_patches
 from ._medium import tensors, voigt
@@ -21,7 +21,7 @@ from ._sources import Absorbing
 
 #: The points to the shortest wavelength below which seismograms are visibly wrong, by degree; 3.5 from degree 4 on.
 _POINTS = {1: 10.0, 2: 6.0, 3: 4.5}
-#: The points across a layer, and the most cells of a region that are looked at.
+#: The fewest points across a layer, and the most cells of a region that are looked at.
 _LAYER_POINTS, _CELLS = 20, 500
 
 
@@ -32,6 +32,8 @@ class Survey:
     centres: Array
     speeds: Array
     edges: Array
+    #: Some of the tensors there over their densities, and a typical modulus.
+    tensors: Array
     modulus: float
 
     @classmethod
@@ -44,10 +46,27 @@ class Survey:
         for material, members in regions:
             own = np.r_[members[:: -(-len(members) // _CELLS)], members[edges[members].argmax()]]
             x = cells.origins[own] + cells.offsets[own].mean(axis=1)
-            speeds, moduli = (np.broadcast_to(each, len(own)) for each in _slowest(material, x.T, plane))
-            found.append((x, speeds, edges[own], moduli))
-        centres, speeds, edges, moduli = map(np.concatenate, zip(*found, strict=True))
-        return cls(centres, speeds, edges, float(np.median(moduli)))
+            speeds, specific, modulus = _central(material, x.T, plane)
+            found.append((x, np.broadcast_to(speeds, len(own)), edges[own], some(specific, 16), [modulus]))
+        centres, speeds, edges, specific, moduli = map(np.concatenate, zip(*found, strict=True))
+        return cls(centres, speeds, edges, specific, float(np.median(moduli)))
+
+    def layer(
+        self, normal: Array, size: float, condition: Absorbing, frequency: float, degree: int
+    ) -> tuple[float, int]:
+        """The size and the number of the cells across a layer, behind cells of this `size`."""
+        count = -(-_LAYER_POINTS // degree)
+        if frequency:
+            # Where the mesh is finer than the waves need, for the sake of the medium or the shape, the layer is not.
+            size = float(np.clip(_advised(self.speeds.min() / frequency, degree), size, 4 * size))
+            # Damping along the layer makes an echo of about 0.2 ratio (wavelength / thickness)², by experiment.
+            speed, ratio = demands(self.tensors, normal, normal[None])
+            thickness = 2.5 * speed / frequency * np.sqrt(max(0.8, 30 * ratio))
+            count = int(np.clip(np.ceil(thickness / size), count, 3 * count))
+        if condition.thickness is None:
+            return size, count
+        count = int(np.ceil(condition.thickness / size * (1 - 1e-9)))
+        return condition.thickness / count, count
 
     def warn_if_unresolved(self, frequency: float, degree: int) -> None:
         worst, needed = (self.speeds / self.edges).argmin(), _POINTS.get(degree, 3.5)
@@ -56,27 +75,41 @@ class Survey:
                 f"the mesh does not resolve the slowest wavelength: the sources reach the frequency {frequency:.3g}, "
                 f"where it is {wavelength:.3g}, but the cell at {show(self.centres[worst])} is "
                 f"{self.edges[worst]:.3g} long. At degree {degree} cells should be at most "
-                f"{0.7 * degree * wavelength / needed:.3g} long. Refine, raise the degree or lower the frequency.",
+                f"{_advised(wavelength, degree):.3g} long. Refine, raise the degree or lower the frequency.",
                 stacklevel=3,
             )
 
 
-def _slowest(material: Material, x: Array, plane: str | None) -> tuple[Array, Array]:
-    """The least speed in any direction, and the greatest modulus. A mixture is as slow as its slowest part."""
+def _advised(wavelength: float, degree: int) -> float:
+    """The size of cells that resolve a wavelength well: with five points, from degree 4 on."""
+    return 0.7 * degree * wavelength / _POINTS.get(degree, 3.5)
+
+
+def _central(material: Material, x: Array, plane: str | None) -> tuple[Array, Array, float]:
+    """The least speed in any direction, the tensors over the density, and a modulus.
+
+    A mixture is as slow as its slowest part.
+    """
     density = material.density if material.density_field is None else material.density_field._central(x)
     assert density is not None
     check_densities(np.asarray(density))
     matrices = voigt(material, [field._central(x) for field in material._fields], plane)
     n = directions(1 if isinstance(material, Isotropic) else (12, 40)[len(x) - 2], len(x))
-    speeds = np.sqrt(np.linalg.eigvalsh(acoustic(tensors(matrices), n)).min(axis=(1, 2)) / density)
+    specific = tensors(matrices / np.reshape(density, (-1, 1, 1)))
+    speeds = np.sqrt(np.linalg.eigvalsh(acoustic(specific, n)).min(axis=(1, 2)))
     for part in *getattr(material, "_constituents", ()), getattr(material, "crystal", None):
         if part is not None and part._density is not None:
-            speeds = np.minimum(speeds, _slowest(part, x, plane)[0])
-    return speeds, matrices.max(axis=(1, 2))
+            speeds = np.minimum(speeds, _central(part, x, plane)[0])
+    return speeds, specific, float(np.median(matrices.max(axis=(1, 2))))
 
 
 def absorbers(
-    geometry: Geometry, split: Split, cells: Cells, conditions: Sequence[Absorbing], degree: int, wavelength: float
+    geometry: Geometry,
+    split: Split,
+    cells: Cells,
+    conditions: Sequence[Absorbing],
+    degree: int,
+    layer: Callable[..., tuple[float, int]],
 ) -> tuple[list[Wall], Faces, Array]:
     """The walls with layers, the faces with dashpots, and the user's facets of both. A later condition holds."""
     owners = np.full(geometry.mesh.nfacets if conditions else 0, -1)
@@ -94,14 +127,8 @@ def absorbers(
     for own in flat_patches(cells, faces[layered], normals) if len(layered) else ():
         wall, condition = faces[layered[own]], conditions[given[layered[own]].max()]
         normal = areas[own].sum(axis=0) / np.linalg.norm(areas[own].sum(axis=0))
-        # Where the mesh is finer than the waves need, for the sake of the medium or the shape, the layer is not.
         size = float(np.median(np.ptp(cells.offsets[wall.cells] @ normal, axis=1)))
-        size = float(np.clip(0.7 * degree * wavelength / _POINTS.get(degree, 3.5), size, 4 * size))
-        count = -(-_LAYER_POINTS // degree)
-        if condition.thickness is not None:
-            count = int(np.ceil(condition.thickness / size * (1 - 1e-9)))
-            size = condition.thickness / count
-        walls.append(Wall(wall, normal, size, count, condition.ratio))
+        walls.append(Wall(wall, normal, *layer(normal, size, condition), condition.ratio))
         bare[layered[own]] = False
     return walls, faces[np.flatnonzero(bare)], np.flatnonzero(owners >= 0)
 

@@ -4,6 +4,7 @@ Loops over lanes would do as well where LLVM vectorises them, but it often does 
 """
 
 import operator
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -12,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _FLAGS = ("contract", "reassoc", "nsz")
-_INT = ir.IntType(32)
+_INT, _WORD = ir.IntType(32), ir.IntType(64)
 
 
 class Vector(types.Type):
@@ -113,13 +114,14 @@ def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
     return types.void(pointer, index), lower
 
 
-def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """Those of ``records[2 * index[at + lane] + shift]``."""
+def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Iterator[Any]:
+    """Those of the records. An index counts in 8 bytes, which processors can scale by for nothing."""
     (records, index, at, shift), vector = values[:4], context.get_value_type(signature.args[0].dtype)
     data = builder.gep(context.make_array(signature.args[1])(context, builder, index).data, [at])
-    rows = (builder.load(builder.gep(data, [_INT(lane)])) for lane in range(signature.args[4].dtype.count))
-    pairs = builder.bitcast(builder.gep(records, [shift]), ir.ArrayType(vector, 2).as_pointer())
-    return [builder.gep(pairs, [row, _INT(0)]) for row in rows]
+    words = builder.bitcast(builder.gep(records, [shift]), _WORD.as_pointer())
+    for lane in range(signature.args[4].dtype.count):
+        offset = builder.zext(builder.load(builder.gep(data, [_INT(lane)])), _WORD)
+        yield builder.bitcast(builder.gep(words, [offset]), vector.as_pointer())
 
 
 def _joined(builder: Any, parts: list[Any]) -> Any:
@@ -131,7 +133,7 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
 
 @intrinsic
 def gather(typing: Any, records: Any, index: Any, at: Any, shift: Any, out: Any) -> Any:
-    """``out[c][lane] = records[2 * index[at + lane] + shift][c]``, by whole records and a transposition."""
+    """``out[c][lane] = record[shift][c]`` for the record at ``index[at + lane]``, by a transposition."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         rows = _joined(builder, [builder.load(each) for each in _addresses(context, builder, signature, values)])
@@ -143,8 +145,8 @@ def gather(typing: Any, records: Any, index: Any, at: Any, shift: Any, out: Any)
 
 
 @intrinsic
-def subtract(typing: Any, records: Any, index: Any, at: Any, shift: Any, terms: Any) -> Any:
-    """``records[2 * index[at + lane] + shift][c] -= terms[c][lane]``, lane after lane, so an index may repeat."""
+def scatter(typing: Any, records: Any, index: Any, at: Any, shift: Any, terms: Any) -> Any:
+    """The reverse of `gather`, but adding, and lane after lane, so an index may repeat."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         width, lanes = records.dtype.count, terms.dtype.count
@@ -152,6 +154,6 @@ def subtract(typing: Any, records: Any, index: Any, at: Any, shift: Any, terms: 
         rows = _shuffle(builder, columns, columns, [c * lanes + lane for lane in range(lanes) for c in range(width)])
         for lane, address in enumerate(_addresses(context, builder, signature, values)):
             row = _shuffle(builder, rows, rows, range(lane * width, (lane + 1) * width))
-            builder.store(builder.fsub(builder.load(address), row), address)
+            builder.store(builder.fadd(row, builder.load(address)), address)
 
     return types.void(records, index, types.intp, types.intp, terms), lower
