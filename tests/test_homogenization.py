@@ -104,8 +104,9 @@ def test_equal_shear_moduli_give_the_exact_bulk_modulus():
     """Hill's relation holds for any geometry, so the Hashin-Shtrikman bounds meet."""
     material = ms.Composite(SPOTS, inside=uq.materials.Isotropic(lam=9.0, mu=1.0), outside=SOLID)
     problem = uq.Homogenization(uq.mesh.box((0, 0), (1, 1), cells=48), material, plane="strain", degree=2)
-    found = uq.solve(problem, {"bulk": lambda s: s.bulk(), "voigt": lambda s: s.bulk("voigt")}, rng=1)
-    limits = uq.stiffness_bounds(material, plane="strain", volume_fraction=(found["voigt"] - 3) / 7).bulk
+    found = uq.solve(problem, {"bulk": lambda s: s.bulk(), "share": lambda s: s.mean(SPOTS)}, rng=1)
+    limits = uq.stiffness_bounds(material, plane="strain", volume_fraction=found["share"]).bulk
+    assert_allclose(uq.solve(problem, {"voigt": lambda s: s.bulk("voigt")}, rng=1)["voigt"], limits.voigt)
     assert_allclose(limits.lower, limits.upper)
     assert 0 < found["bulk"] - limits.lower < 0.1 * (limits.voigt - limits.lower)
 
@@ -229,6 +230,8 @@ def test_refusals():
         uq.ApparentStiffness("kinematic")
     with pytest.raises(ValueError, match="has no conductivity"):
         uq.solve(problem, CONDUCTING)
+    with pytest.raises(ValueError, match="that the medium is made of"):
+        uq.solve(problem, {"share": lambda s: s.mean(SPOTS)})
     with pytest.raises(TypeError, match="ApparentStiffness"):
         uq.solve(problem, {"u": uq.Displacement()})
     with pytest.raises(ValueError, match="same facets on opposite faces"):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._arrays import Array, frozen
+from ..fields import Field
 from ._moduli import bulk_modulus, shear_modulus
 
 #: By physics, the user's name of each condition and what it is to the solver.
@@ -54,8 +55,8 @@ class ApparentConductivity:
 class ApparentProperties:
     """What an output function of a `Homogenization` is handed. Each condition is solved once, when first asked for."""
 
-    def __init__(self, quantity: str, solve: Callable[[str], Array]) -> None:
-        self._quantity, self._solve = quantity, solve
+    def __init__(self, quantity: str, solve: Callable[[str], Array], average: Callable[[Field], Array]) -> None:
+        self._quantity, self._solve, self._average = quantity, solve, average
         self._found: dict[str, Array] = {}
 
     def stiffness(self, condition: str = "periodic") -> Array:
@@ -73,6 +74,10 @@ class ApparentProperties:
     def shear(self, condition: str = "periodic") -> float:
         """The shear modulus of the nearest isotropic stiffness."""
         return shear_modulus(self.stiffness(condition))
+
+    def mean(self, field: Field) -> Array:
+        """The mean over the mesh of a field that the medium is made of. That of its phases is its volume fraction."""
+        return self._average(field)[()]
 
     def _matrix(self, quantity: str, condition: str) -> Array:
         check_quantity(quantity, self._quantity)

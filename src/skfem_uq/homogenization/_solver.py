@@ -11,6 +11,8 @@ from scipy.sparse import csr_array
 from .._arrays import Array, chunks, finite
 from ..fem._cholesky import Analysis, Factor
 from ..fem._dissection import dissect
+from ..fields import Field
+from ..fields._domains import as_support
 from ._moduli import symmetric
 from ._outputs import ApparentConductivity, ApparentProperties, ApparentStiffness, check_quantity, checked_condition
 from ._sample import Sample
@@ -96,8 +98,18 @@ class Evaluator:
         def solve(kind: str) -> Array:
             return self._mean(parameters, kind) if kind in ("voigt", "reuss") else self._problem._cell(kind)(matrix())
 
-        sample = ApparentProperties(self._problem._quantity, solve)
+        sample = ApparentProperties(self._problem._quantity, solve, partial(self._average, germs))
         return {name: finite(output(sample), f"output {name!r}") for name, output in self._outputs.items()}
+
+    def _average(self, germs: Array, field: Field) -> Array:
+        rules, inputs = [rule for rule, _ in self._inner._laws], self._inner._inputs
+        if not isinstance(field, Field) or any(
+            s not in inputs.sources for s, _ in field._demands(as_support(self.mesh))
+        ):
+            raise ValueError(f"the mean is of a field that the medium is made of, and {field!r:.80} is none.")
+        weights = np.concatenate([rule.weights.ravel() for rule in rules])
+        values = inputs.sampler(field, np.hstack([rule.points for rule in rules]))(germs[None])[0]
+        return np.asarray(values @ weights / weights.sum())
 
     def _mean(self, parameters: Any, kind: str) -> Array:
         sums, filled, volume = [], 0.0, self._problem.volume

@@ -29,8 +29,8 @@ class HardCorePoints(PointField):
     distance
         The least distance between two points.
     kind
-        1 deletes every point that has a neighbour within `distance`. 2 gives the points random ages, and deletes
-        those that have an older neighbour, whether or not that one survives.
+        1 or ``"I"`` deletes every point that has a neighbour within `distance`. 2 or ``"II"`` gives the points
+        random ages, and deletes those that have an older neighbour, whether or not that one survives.
 
     Examples
     --------
@@ -38,11 +38,11 @@ class HardCorePoints(PointField):
     0.1943
     """
 
-    def __init__(self, *, parent_intensity: float, distance: float, kind: int = 2) -> None:
-        if isinstance(kind, bool) or kind not in (1, 2):
+    def __init__(self, *, parent_intensity: float, distance: float, kind: int | str = 2) -> None:
+        if isinstance(kind, bool) or kind not in (1, 2, "I", "II"):
             raise ValueError(f"kind must be 1 or 2, for Matérn's types I and II; got {kind!r}.")
         self.parent_intensity = positive(parent_intensity, "parent_intensity")
-        self.distance, self.kind = positive(distance, "distance"), int(kind)
+        self.distance, self.kind = positive(distance, "distance"), 1 if kind in (1, "I") else 2
         self._build_on()
 
     def _crowd(self, dim: Any) -> float:
