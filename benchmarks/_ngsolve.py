@@ -86,7 +86,7 @@ def _best(space, points, integrands, material, mean, draw):
         exact.data = factor * load
 
     def iterate(preconditioner):
-        found.data = ng.CGSolver(form.mat, preconditioner, precision=1e-6, maxsteps=5000, printrates=False) * load
+        found.data = ng.CGSolver(form.mat, preconditioner, tol=1e-6, maxiter=5000, printrates=False) * load
         assert ng.Norm(found - exact) < 1e-5 * ng.Norm(exact)
 
     solves = {

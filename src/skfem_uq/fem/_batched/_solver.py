@@ -163,6 +163,11 @@ class Solver:
             wanted &= ~self._holds(room)
         for lane in np.flatnonzero(wanted).tolist():
             self._solve_alone(room, lane)
+        if wanted.any() and (wanted & ~self._holds(room, 1e-2 * self._system.tolerance * room.loads)).any():
+            raise ValueError(
+                "the equations could not be solved: the residual stays large. Look for degenerate cells, or for "
+                "moduli that overflow or differ by more than 1e12."
+            )
         with self._lock:
             self.counts.update(iterations=iterations, fallbacks=fallbacks)
 
