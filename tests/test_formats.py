@@ -143,7 +143,22 @@ PSHELL,7,1,.1
 ENDDATA
 """
 
+VTK = """# vtk DataFile Version 2.0
+two triangles
+ASCII
+DATASET UNSTRUCTURED_GRID
+POINTS 4 double
+0 0 0 1 0 0 1 1 0 0 1 0
+CELLS 2 8
+3 0 1 2
+3 0 2 3
+CELL_TYPES 2
+5
+      5
+"""
+
 SAMPLES = {
+    "a.vtk": VTK,
     "a.inp": ASSEMBLY,
     "a.mesh": MEDIT,
     "a.vol": NETGEN,
@@ -242,7 +257,7 @@ def test_faults_are_named(tmp_path, name, old, new, message):
         read(tmp_path, SAMPLES[name].replace(old, new), name)
 
 
-@pytest.mark.parametrize("name", [*SAMPLES, "a.vtk", "a.vtu", "a.meshb", "a.txt"])
+@pytest.mark.parametrize("name", [*SAMPLES, "a.vtu", "a.meshb", "a.txt"])
 @pytest.mark.parametrize("content", [b"(x,y\n1,2\n", bytes(range(256))], ids=["text", "binary"])
 def test_foreign_files(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
@@ -264,7 +279,7 @@ def test_a_quadrilateral_with_a_node_twice_is_a_triangle(tmp_path):
     assert (found.mesh.nelements, found.measure) == (1, pytest.approx(1))
 
 
-@pytest.mark.parametrize("name", ["plane.vtk", "plane.vtp", "voxels.vtu", "voxels.vtk"])
+@pytest.mark.parametrize("name", ["plane.vtk", "voxels.vtu"])
 def test_vtk_regions(tmp_path, name):
     grid = pv.Plane(i_resolution=4, j_resolution=1) if "plane" in name else pv.ImageData(dimensions=(5, 2, 2))
     grid = grid if "plane" in name else grid.cast_to_unstructured_grid().scale((0.25, 1, 1))

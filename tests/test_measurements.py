@@ -20,7 +20,7 @@ def read(tmp_path, text, encoding="utf-8", **options):
         "sep=;\r\nSondages d'été;;\r\nDepth;12,5;\r\n;;\r\nX (m);DEPTH [m];E\r\n"
         "-9;2;41,5\r\n;;\r\n2,5;3;1.250,75\r\n10;4,25;38\r\n",
         'Borehole No.,Depth,Remark,X,E\n,m,,m,MPa\n1,2,"wet,\nsoft",-9,41.5\n'
-        '2,3,,2.5,"1,250.75"\n3,4.25,,10,38\nSource: lab\n',
+        '2,3,,2.5,"1,250.75"\n3,4.25,,10,38\nTotal,9.25,,3.5,1330.25\nSource: lab\n',
         "x\tz\tE\t\n-9\t2\t4,15E+01\t\n2,5\t3\t1\xa0250,75\t\nx\tz\tE\t\n10\t4,25\t38\t\n",
         "# x y E\n -9   2  41.5\n# a remark\n2.5 3 1250.75\n10 4.25 38\n",
     ],

@@ -84,6 +84,12 @@ def test_a_law_has_exact_moments_on_quadratic_cells():
     assert_array_equal(grid["draw"], field.discretize(mesh).draw(rng=3).to_pyvista()["draw"])
 
 
+def test_a_conditioned_lognormal_field_has_exact_moments():
+    field = uq.LognormalField(uq.covariance.Exponential(0.01), mean=40.0, cv=0.5).condition([[0.0]], [25.0])
+    grid = field.to_pyvista(np.array([[0.0, 1.0]]))
+    assert_allclose([grid["mean"], grid["std"]], [[25, 40], [0, 20]], atol=1e-5)
+
+
 @pytest.mark.parametrize("domain", [uq.Box(0, 2), uq.Circle(2.0)], ids=["interval", "circle"])
 def test_modes_are_orthonormal(domain, tmp_path):
     expansion = uq.LognormalField(SMOOTH, mean=1, cv=0.5).discretize(domain, uq.KarhunenLoeve(modes=5))

@@ -14,8 +14,8 @@ class FieldDisplay:
     def to_pyvista(self: Any, domain: Any = None, *, rng: Seed = None, modes: int | None = None) -> Any:
         """A PyVista grid with the arrays ``draw``, ``mean`` and ``std``, and any modes as ``mode_1``, ``mode_2``, ...
 
-        The moments are exact for a Gaussian law and for a linear expansion in up to 1,000 germs. Otherwise they
-        are those of 200 draws.
+        The moments are exact for a Gaussian, lognormal or translation field, conditioned or not, and for a linear
+        expansion in up to 1,000 germs. Otherwise they are those of 200 draws.
 
         Parameters
         ----------

@@ -23,6 +23,7 @@ Row = tuple[int, list[str]]
 _AXES = (("x", "easting", "east"), ("y", "northing", "north"), ("z", "depth", "elevation"))
 _NOISE = ("noise", "std", "sd", "sigma", "standard deviation")
 _LABELS = ("", "id", "no", "nr", "number", "index", "name", "borehole", "hole", "well", "sensor", "station", "sample")
+_SUMMARY = re.compile(r"(grand |sub ?)?totals?|sum|mean|average|median|min(imum)?|max(imum)?|std|st ?dev|count")
 _MISSING = ("", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none")
 _NUMBER = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:[G' ’]\d{3})+)(?:[D]\d*)?|[D]\d+)(?:e[+-]?\d+)?"
 #: Numbers by their decimal mark. The other mark may separate thousands.
@@ -55,8 +56,9 @@ def read_measurements(
 ) -> MeasurementTable:
     """Read a table of borehole or sensor measurements, for ``field.condition(*table)``.
 
-    Cells may be separated by commas, semicolons, tabs, bars or spaces. Title rows, a row of units, empty rows and
-    other columns are passed over, and so, with a warning, is a row with no value. Nothing is converted between units.
+    Cells may be separated by commas, semicolons, tabs, bars or spaces. Title rows, a row of units, empty rows, rows
+    labelled total or mean, and other columns are passed over, and so, with a warning, is a row with no value. Nothing
+    is converted between units.
 
     Parameters
     ----------
@@ -218,7 +220,8 @@ class _Table:
         skipped: list[int] = []
         for line, cells in self.rows:
             chosen = [cells[place] if place < len(cells) else "" for place in wanted]
-            if cells[0].startswith("#") and not _is_number(chosen[0]):
+            first = next(cell for cell in cells if cell)
+            if (cells[0].startswith("#") and not _is_number(chosen[0])) or _SUMMARY.fullmatch(_key(first)):
                 continue
             if not any(map(_is_number, chosen)) and (not kept or sum(map(bool, chosen)) < 2 or cells == self.headings):
                 continue  # units, a remark, or the headings again

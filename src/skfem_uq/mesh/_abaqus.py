@@ -193,7 +193,7 @@ def read_abaqus(file: Path) -> Contents:
     if card is None or not model.nodes:
         raise Refusal("it has no *NODE lines, so it is no Abaqus mesh.")
     contents = _contents(model)
-    contents.open_ended = card.keyword == "ELEMENT" and not text.rstrip(" \t").endswith("\n")
+    contents.open_ended = "ELEMENT".startswith(card.keyword) and not text.rstrip(" \t").endswith("\n")
     if joints:
         contents.repairs.append(f"Did not apply *{', *'.join(sorted(joints))}: cells are joined only by shared nodes.")
     return contents

@@ -2,6 +2,8 @@
 
 import gzip
 import re
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stderr
 from io import StringIO
@@ -26,6 +28,15 @@ _TAGS = (
 _MEDIT = {"edges": 3, "triangles": 4, "quadrilaterals": 5, "tetrahedra": 5, "hexahedra": 9, "hexaedra": 9}
 _MEDIT |= {"prisms": 7, "pyramids": 6}
 _NETGEN_NAMES = ("materials", "bcnames", "cd2names", "cd3names")
+_CONVERSION = """
+import sys, meshio, pyvista
+with pyvista.VtkErrorCatcher() as catcher:
+    grid = pyvista.read(sys.argv[1], force_ext=sys.argv[1][-4:].lower()).cast_to_unstructured_grid()
+if catcher.events:
+    sys.exit(1)
+mesh = pyvista.to_meshio(grid.triangulate() if pyvista.CellType.TRIANGLE_STRIP in grid.celltypes else grid)
+meshio.vtu.write(sys.argv[2], meshio.Mesh(mesh.points, mesh.cells, cell_data=mesh.cell_data))
+"""
 
 
 def read_other(file: Path) -> Contents:
@@ -124,6 +135,7 @@ def _read_vtk(file: Path) -> Contents:
         data = (data if re.search(rb"\nBINARY", data[:1024]) else read_text(file, data).lstrip().encode()) + b"\n"
         if not data.startswith(b"# vtk DataFile"):
             raise Refusal("it is of another format: a VTK file starts with '# vtk DataFile'.")
+        data = re.sub(rb"^(# vtk DataFile Version \S+).*", rb"\1", data, count=1)
         for word, counts in re.findall(rb"\n(POINTS|CELLS|POLYGONS|CELL_TYPES|POINT_DATA|CELL_DATA)((?: +\d+)+)", data):
             check_claim(max(map(int, counts.split())), "nodes" if word == b"POINTS" else "entries", len(data))
     else:
@@ -133,20 +145,22 @@ def _read_vtk(file: Path) -> Contents:
             raise Refusal("it is cut short or of another format: it does not end with </VTKFile>.")
     if suffix == ".vtu" or (suffix == ".vtk" and not re.search(rb"DATASET\s+POLYDATA", data[:1024])):
         try:
-            return from_meshio(_parsed_copy("vtk", data) if suffix == ".vtk" else parsed(reader_map["vtu"], str(file)))
+            mesh = _parsed_copy("vtk", data) if suffix == ".vtk" else parsed(reader_map["vtu"], str(file))
+            if claimed := re.search(rb"\nCELL_TYPES +(\d+)", data):  # meshio takes as many as are there
+                check_claim(int(claimed[1]), "cells", sum(map(len, mesh.cells)))
+            return from_meshio(mesh)
         except (_SkippedCells, KeyError):  # a type of cell or of number
             pass
     return from_meshio(_by_vtk(file))
 
 
 def _by_vtk(file: Path) -> Any:
-    import pyvista
-
-    with pyvista.VtkErrorCatcher(raise_errors=True, send_to_logging=False), pyvista.vtk_verbosity("off"):
-        grid = pyvista.read(file, force_ext=file.suffix.lower()).cast_to_unstructured_grid()
-    if (grid.celltypes == pyvista.CellType.TRIANGLE_STRIP).any():
-        grid = grid.triangulate()
-    return pyvista.to_meshio(grid)
+    """VTK's readers can end the process on a damaged file, so a child converts it."""
+    with TemporaryDirectory() as folder:
+        command = [sys.executable, "-P", "-c", _CONVERSION, str(file), copy := str(Path(folder, "plain.vtu"))]
+        if subprocess.run(command, capture_output=True).returncode:
+            raise Refusal("it is damaged or cut short, or has cells of a kind that cannot be read.")
+        return parsed(reader_map["vtu"], copy)
 
 
 def _read_medit(file: Path) -> Contents:

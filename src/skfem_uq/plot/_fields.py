@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array, Seed, chunks, whole
 from ..fields import Box, Expansion, Field
+from ..fields._mapped import Mapped
 from ._figures import Panel, Target, compose
 from ._maps import Component, colours, map_panel, reduced
 from ._places import Place, place_of
@@ -56,8 +57,8 @@ def _moments(field: Field, expansion: Expansion, x: Array, rng: Seed) -> tuple[d
     """A draw, the mean and the standard deviation at points, and a remark on where the last two come from."""
     generator, sampler = np.random.default_rng(rng), expansion.at(x)
     draw = sampler(generator.standard_normal(expansion.size))
-    if field is not expansion and field._linear and type(field)._between is not Field._between:
-        return {"draw": draw, "mean": field._central(x), "std": np.sqrt(field._variance(x).clip(0))}, ""
+    if (known := _of_law(field, x)) is not None:
+        return {"draw": draw, "mean": known[0], "std": known[1]}, ""
     centre = sampler(np.zeros(expansion.size))
     exact = expansion._linear and expansion.size <= 5 * _DRAWS
     total, squares = np.zeros(draw.shape), np.zeros(draw.shape)
@@ -69,6 +70,22 @@ def _moments(field: Field, expansion: Expansion, x: Array, rng: Seed) -> tuple[d
         return {"draw": draw, "mean": centre, "std": np.sqrt(squares)}, ""
     variance = (squares - total**2 / _DRAWS).clip(0) / (_DRAWS - 1)
     return {"draw": draw, "mean": centre + total / _DRAWS, "std": np.sqrt(variance)}, f" of {_DRAWS} draws"
+
+
+def _of_law(field: Field, x: Array) -> tuple[Array, Array] | None:
+    """The mean and standard deviation of a Gaussian law, or by quadrature of a scalar one with another marginal."""
+    if isinstance(field, Expansion):
+        return None
+    if field._linear and type(field)._between is not Field._between:
+        return field._central(x), np.sqrt(field._variance(x).clip(0))
+    if not isinstance(field, Mapped) or not hasattr(field._transform, "invert") or field._parents[0].shape:
+        return None
+    if not field._parents[0]._linear or (germ := _of_law(field._parents[0], x)) is None:
+        return None
+    scores, weights = np.polynomial.hermite_e.hermegauss(20)
+    values, weights = field._transform.prepare(x)(germ[0] + scores[:, None] * germ[1]), weights / weights.sum()
+    mean = np.tensordot(weights, values, 1)
+    return mean, np.sqrt(np.tensordot(weights, (values - mean) ** 2, 1))
 
 
 def _modes(expansion: Expansion, x: Array, count: int | None) -> Array:

@@ -48,7 +48,7 @@ def finish(figure: Any, save: Target = None) -> Any:
 
 
 def compose(panels: Sequence[Panel], columns: int, save: Target) -> Any:
-    """A figure of panels, row by row."""
+    """A figure of panels, row by row. One that is alone in its row fills it."""
     columns = min(columns, len(panels))
     rows = [panels[start : start + columns] for start in range(0, len(panels), columns)]
     width = _WIDTH * (1.25, 1, 0.8)[min(columns, 3) - 1]
@@ -56,7 +56,8 @@ def compose(panels: Sequence[Panel], columns: int, save: Target) -> Any:
     figure = new_figure((width * columns, sum(heights)), save)
     grid = figure.add_gridspec(len(rows), columns, height_ratios=heights)
     for index, panel in enumerate(panels):
-        panel.draw(figure.add_subplot(grid[divmod(index, columns)]))
+        row, column = divmod(index, columns)
+        panel.draw(figure.add_subplot(grid[row, column if len(rows[row]) > 1 else slice(None)]))
     return finish(figure, save)
 
 

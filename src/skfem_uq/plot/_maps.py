@@ -54,10 +54,10 @@ def colours(values: Array, spread: bool = False) -> dict[str, Any]:
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
     if spread:
-        return {"cmap": "magma", "vmin": 0.0, "vmax": high or 1.0}
+        return {"cmap": "magma", "vmin": 0.0, "vmax": (high or 1.0) * (1.5 if high - low <= 1e-7 * high else 1)}
     if min(-low, high) > 0.1 * (limit := max(-low, high)):
         return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    if high - low <= 1e-9 * limit:  # rounding is not a pattern
+    if high - low <= 1e-7 * limit:  # rounding is not a pattern
         low, high = low - (0.1 * limit or 1), high + (0.1 * limit or 1)
     return {"cmap": "viridis", "vmin": low, "vmax": high}
 
