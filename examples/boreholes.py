@@ -1,8 +1,14 @@
-"""How much do three boreholes tell about the soil, and about the settlement of a footing?
+"""
+Soil conditioned on boreholes
+=============================
+
+How much do three boreholes tell about the soil, and about the settlement of a footing?
 
 A layered soil stiffens with depth. One draw plays the true ground; it is measured with errors of 5% in three
 boreholes, and the field is conditioned on those measurements.
 """
+
+import sys
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -25,13 +31,14 @@ def footing(young):
 
 
 outputs = {"mm": lambda s: -1000 * s.displacement([0, 10])[1]}
+samples = 100 if "--quick" in sys.argv else 1000
 true = uq.solve(footing(truth), outputs)["mm"]
-before, after = (uq.monte_carlo(footing(field), outputs, samples=300, rng=1)["mm"] for field in (prior, posterior))
+before, after = (uq.monte_carlo(footing(f), outputs, samples=samples, rng=1)["mm"] for f in (prior, posterior))
 print(f"true {true:.1f} mm; before {before.mean:.1f} ± {before.std:.1f}; after {after.mean:.1f} ± {after.std:.1f}")
 assert after.std < before.std / 2 and abs(after.mean - true) < 3 * after.std
 
 x, expansion = np.mgrid[-15:15:121j, 0:10:41j], posterior.discretize(mesh)
-draws = expansion.at(x)(np.random.default_rng(2).standard_normal((300, expansion.size)))
+draws = expansion.at(x)(np.random.default_rng(2).standard_normal((samples, expansion.size)))
 figure = Figure(figsize=(12, 4.6), layout="constrained")
 *maps, histogram = figure.subplots(2, 2).flat
 titles = ["true modulus (MPa)", "conditional mean (MPa)", "conditional standard deviation (MPa)"]

@@ -1,4 +1,10 @@
-"""How fine must the mesh of a disc be, and what does a higher degree buy? No sampling is needed to find out."""
+"""
+Convergence with the cell size
+==============================
+
+How fine must the mesh of a disc be, and what does a higher degree buy? No sampling is needed to find out. The
+error of the covariance falls with order 2 at degree 1, and with order 3 at degree 2.
+"""
 
 import numpy as np
 
@@ -15,5 +21,6 @@ for degree in (1, 2):
     problem = uq.Elasticity(meshes[0], solid, plane="strain", degree=degree, conditions=[uq.Dirichlet("boundary", g)])
     study = uq.convergence(problem, probes, exact, meshes=meshes)
     print(f"degree {degree}\n{study}\n")
+    assert round(study.order) == degree + 1
     axes = study.plot(axes, label=f"degree {degree}")
 axes.figure.savefig("convergence.png")

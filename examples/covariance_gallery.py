@@ -1,4 +1,9 @@
-"""What does each covariance model look like? One draw of each on the unit square, under its correlation."""
+"""
+The covariance models
+=====================
+
+What does each covariance model look like? One draw of each on the unit square, under its correlation.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -1,4 +1,10 @@
-"""How many random numbers does a field on an L-shaped body need? Its Karhunen-Loève modes, and their decay."""
+"""
+Karhunen-Loève modes
+====================
+
+How many random numbers does a field on an L-shaped body need? The smoother the covariance, the faster its
+eigenvalues decay.
+"""
 
 import numpy as np
 import skfem

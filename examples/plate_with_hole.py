@@ -1,12 +1,15 @@
-"""How much does the stress concentration at a hole scatter when the material is a random anisotropic field?
+"""
+A hole in a random sheet
+========================
+
+How much does the stress concentration at a hole scatter when the material is a random anisotropic field?
 
 A sheet with a hole is pulled by 100 MPa. Its stiffness is that of aluminium on average, and varies over about
-15 mm. Writes plate.vtu and plate.png to the current folder.
+15 mm. The statistics are written for ParaView, and drawn by PyVista.
 """
 
+import sys
 from pathlib import Path
-
-import pyvista as pv
 
 import skfem_uq as uq
 
@@ -23,27 +26,24 @@ outputs = {"von_mises": lambda s: s.von_mises(), "peak": lambda s: s.von_mises()
 
 uniform = uq.solve(uq.Elasticity(mesh, aluminium, plane="stress", conditions=conditions), outputs)
 problem = uq.Elasticity(mesh, grains, plane="stress", conditions=conditions)
-mc = uq.monte_carlo(problem, outputs, samples=200, rng=1)
-mc.write("plate.vtu")
+mc = uq.monte_carlo(problem, outputs, samples=32 if "--quick" in sys.argv else 1000, rng=1)
+mc.write("plate_with_hole.vtu")
 
 # Heywood's formula for a hole across 0.3 of the width: 2 + 0.7³ times the stress on the net section.
-print(f"uniform sheet: peak {uniform['peak']:.0f} MPa, against about {100 * (2 + 0.7**3) / 0.7:.0f} MPa")
+handbook = 100 * (2 + 0.7**3) / 0.7
+print(f"uniform sheet: peak {uniform['peak']:.0f} MPa, against about {handbook:.0f} MPa")
+assert abs(uniform["peak"] / handbook - 1) < 0.02
 peak = mc["peak"]
 print(f"random sheet:  peak {peak.mean:.0f} ± {peak.stderr:.0f} MPa, 95% quantile {peak.quantile(0.95):.0f} MPa")
 
 if uq.plot.can_render():
-    plotter = pv.Plotter(shape=(1, 2), off_screen=True, window_size=(1400, 480), border=False)
+    plotter = uq.plot.plotter(shape=(1, 2), window_size=(1400, 480))
     for column, (array, title) in enumerate([("von_mises_mean", "mean"), ("von_mises_std", "standard deviation")]):
         plotter.subplot(0, column)
-        bar = {
-            "title": f"von Mises stress, {title} (MPa)",
-            "fmt": "%.0f",
-            "position_x": 0.2,
-            "position_y": 0.03,
-        }
+        bar = {"title": f"von Mises stress, {title} (MPa)", "fmt": "%.0f", "position_x": 0.2, "position_y": 0.03}
         plotter.add_mesh(mc.to_pyvista(), scalars=array, cmap="inferno", lighting=False, scalar_bar_args=bar)
         plotter.view_xy()
         plotter.camera.zoom(1.5)
-    plotter.screenshot("plate.png")
+    uq.plot.show(plotter, save="plate_with_hole.png")
 else:
-    print("PyVista cannot render here (it needs a display, EGL or OSMesa). Open plate.vtu in ParaView.")
+    mc.plot(save="plate_with_hole.png")

@@ -1,10 +1,12 @@
-"""Examples 1 and 2 of Ta, Clouteau and Cottereau (2010): the statistics of a random tensor, and one field of it.
+"""
+Random elasticity tensors
+=========================
 
-Also writes slowness.png, the slowness surfaces of one strongly anisotropic sample, if PyVista can render.
+How large and how anisotropic are the fluctuations of a random tensor? These are examples 1 and 2 of Ta, Clouteau and
+Cottereau (2010). Where PyVista can render, slowness.png shows the slowness surfaces of one strongly anisotropic sample.
 """
 
 import numpy as np
-import pyvista as pv
 from matplotlib.figure import Figure
 
 import skfem_uq as uq
@@ -51,8 +53,8 @@ figure.savefig("random_tensors.png", dpi=90)
 
 if uq.plot.can_render():
     sheets = uq.plot.wave_surfaces(uq.materials.Anisotropic(mandel=samples[2][..., 0], density=2000.0))
-    plotter = pv.Plotter(shape=(1, 3), off_screen=True, window_size=(1200, 420), border=False)
+    plotter = uq.plot.plotter(shape=(1, 3), window_size=(1200, 420))
     for column, name in enumerate(sheets.keys()):
         plotter.subplot(0, column)
         plotter.add_mesh(sheets[name], smooth_shading=True, scalar_bar_args={"title": f"{name} (m/s)", "fmt": "%.0f"})
-    plotter.screenshot("slowness.png")
+    uq.plot.show(plotter, save="slowness.png")

@@ -1,4 +1,8 @@
-"""How much of a rough ground surface's motion is felt at depth, and does this block of tetrahedra get it right?
+"""
+Validating a block of a half-space
+==================================
+
+How much of a rough ground surface's motion is felt at depth, and does this block of tetrahedra get it right?
 
 The mesh is only a piece of the half-space. Its sides and bottom are therefore moved by the exact solution of
 the same draw as its surface, so that what remains is the error of the mesh alone.
@@ -21,3 +25,4 @@ moments = uq.propagate_covariance(problem, {"u": uq.Displacement(at=x)})
 verdict = uq.validate(moments["u"], exact, tolerance=0.01)
 print(verdict)
 assert verdict.passed
+exact.solution.discretize(mesh).draw(rng=1).plot(component=2, save="validate_half_space.png")

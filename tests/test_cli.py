@@ -1,3 +1,5 @@
+from itertools import islice
+
 import matplotlib.image
 import meshio
 import numpy as np
@@ -6,7 +8,8 @@ import pyvista as pv
 import skfem
 from helpers import ROOT
 
-from skfem_uq.cli import main
+from skfem_uq.cli import _validate, main
+from skfem_uq.cli._cases import built_in
 
 
 def saved(tmp_path, mesh):
@@ -15,16 +18,19 @@ def saved(tmp_path, mesh):
     return str(tmp_path / "own.msh")
 
 
-def test_built_in_cases_pass_and_are_saved(tmp_path, capsys):
+@pytest.mark.parametrize("every", [6, pytest.param(1, marks=pytest.mark.slow)])
+def test_built_in_cases_pass_and_are_saved(tmp_path, capsys, monkeypatch, every):
+    """CI runs all the cases once, through the installed command."""
+    monkeypatch.setattr(_validate, "built_in", lambda degree: islice(built_in(degree), 0, None, every))
     assert main(["validate", "--samples", "200", "--output", str(tmp_path / "new" / "folder")]) == 0
     printed, folder = capsys.readouterr().out, tmp_path / "new" / "folder"
-    assert "lame-half-space" in printed and "FAILED" not in printed
+    assert "lame-disc" in printed and "FAILED" not in printed
     assert (folder / "validation.txt").read_text(encoding="utf-8") in printed
     assert pv.read(folder / "lame-disc.vtu")["u_std"].max() == pytest.approx(1, abs=0.25)
     assert matplotlib.image.imread(folder / "validation.png").std() > 0.05
 
 
-@pytest.mark.parametrize("name", ["disc", "half_space", "footing_layer"])
+@pytest.mark.parametrize("name", ["disc", pytest.param("half_space", marks=pytest.mark.slow), "footing_layer"])
 def test_shipped_meshes_pass(name):
     assert main(["validate", "--samples", "100", "--mesh", str(ROOT / "meshes" / f"{name}.msh")]) == 0
 
@@ -33,6 +39,15 @@ def test_a_disc_of_any_size_and_place_is_recognised(tmp_path, capsys):
     mesh = skfem.MeshTri.init_circle(4).scaled(250.0).translated((5e5, 5e6))
     assert main(["validate", "--mesh", saved(tmp_path, mesh)]) == 0
     assert "disc of radius 250" in capsys.readouterr().out
+
+
+def test_info(tmp_path, capsys):
+    assert main(["info", saved(tmp_path, skfem.MeshTri().scaled((3.0, 2.0)))]) == 0
+    printed = capsys.readouterr().out
+    assert "2 triangles" in printed and "area 6\n" in printed and "1 clockwise cell" in printed
+    (tmp_path / "empty.inp").touch()
+    assert main(["info", str(tmp_path / "empty.inp")]) == 2
+    assert "empty.inp': the file is empty" in capsys.readouterr().err
 
 
 def test_a_coarse_mesh_fails(tmp_path, capsys):

@@ -1,11 +1,15 @@
-"""Figure 4 of Sabelfeld (2007) and figures 1 to 4 of Shalimova and Sabelfeld (2008): flat boundaries.
+"""
+Half-spaces under random boundary data
+======================================
+
+Figure 4 of Sabelfeld (2007) and figures 1 to 4 of Shalimova and Sabelfeld (2008): flat boundaries.
 
 The meshes are small boxes around the points, whose hidden faces follow the exact solution of the same draw.
 The data of finite length L have unit variance here; the paper's curves are these divided by 2πL.
 """
 
 import numpy as np
-from sheet import Sheet
+from _sheet import Sheet
 
 import skfem_uq as uq
 

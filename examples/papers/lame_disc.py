@@ -1,7 +1,12 @@
-"""Figures 6 to 10 of Sabelfeld (2007): the elastic disc under white-noise displacements. α is (λ + μ) / μ."""
+"""
+The elastic disc under white noise
+==================================
+
+Figures 6 to 10 of Sabelfeld (2007): the elastic disc under white-noise displacements. α is (λ + μ) / μ.
+"""
 
 import numpy as np
-from sheet import Sheet, polar
+from _sheet import Sheet, polar
 
 import skfem_uq as uq
 

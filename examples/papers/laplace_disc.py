@@ -1,10 +1,14 @@
-"""Figures 1, 2, 3 and 5 of Sabelfeld (2007): harmonic and biharmonic functions on a disc under white noise.
+"""
+Harmonic functions under white noise
+====================================
+
+Figures 1, 2, 3 and 5 of Sabelfeld (2007): harmonic and biharmonic functions on a disc under white noise.
 
 The paper's noise has unit intensity per angle, which is `intensity=R` per arc length.
 """
 
 import numpy as np
-from sheet import Sheet, polar
+from _sheet import Sheet, polar
 
 import skfem_uq as uq
 

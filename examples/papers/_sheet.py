@@ -50,6 +50,7 @@ class Sheet:
         self.figure.suptitle("lines: exact     dashed and dotted: series     circles: finite elements")
         self.figure.savefig(path, dpi=90)
         print(f"{path}: finite elements are within {self._worst:.2%} of the largest variance of each curve")
+        assert self._worst < 0.02
 
 
 def polar(radius, angle):
