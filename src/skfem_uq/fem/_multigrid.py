@@ -51,7 +51,7 @@ class Multigrid:
 
     def _column(self, load: Array) -> Array:
         # The error can be far larger than the residual, which is all that SciPy looks at.
-        x, failed = cg(self._matrix, load, rtol=1e-4 * self._tolerance, maxiter=_MOST_ITERATIONS, M=self._cycle)
+        x, failed = cg(self._matrix, load, rtol=1e-5 * self._tolerance, maxiter=_MOST_ITERATIONS, M=self._cycle)
         if failed:
             raise ValueError(
                 f"multigrid did not converge in {_MOST_ITERATIONS} iterations. It suffers from high contrasts, thin "

@@ -47,8 +47,7 @@ def _share(space: Space, chosen: Selection, supports: Sequence[Selection]) -> tu
     facets = np.unique(np.concatenate([np.empty(0, np.intp), *(support.facets for support in supports)]))
     share = np.zeros(count)
     for support in supports:
-        if not len(support.facets) or not len(chosen.facets):
-            share[np.intersect1d(support.nodes, chosen.nodes)] = 1
+        share[np.intersect1d(support.nodes, chosen.nodes)] = 1
     if not len(facets) or not len(chosen.facets):
         return share, facets[:0]
     nodes, inside = geometry.facet_nodes(facets), np.isin(facets, chosen.facets)
