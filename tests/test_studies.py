@@ -183,6 +183,11 @@ def test_white_loads_have_the_variance_of_their_measure():
         assert_allclose(found["r"].covariance, variance * np.eye(2), atol=1e-9)
 
 
+def test_a_rigid_condition_on_a_lone_node_is_a_point_load():
+    problem = square(uq.Dirichlet("xmin", 0), uq.Rigid(lambda x: (x[0] == 1) & (x[1] == 1), force=(0.5, -2.0)))
+    assert_allclose(uq.solve(problem, OUTPUTS)["force"], [-0.5, 2.0])
+
+
 def test_a_handed_expansion_is_used_as_it_is():
     expansion = uq.GaussianField(COV, shape=2).discretize(uq.Circle(1.0), uq.KarhunenLoeve(modes=3))
     problem = uq.Elasticity(
@@ -249,13 +254,16 @@ def test_propagation_says_why_it_cannot(problem, outputs, message):
 
 
 def test_a_failing_sample_is_named_and_can_be_replayed():
-    problem = square(uq.Dirichlet("xmin", 0), material=Isotropic(young=uq.GaussianField(COV, mean=3), poisson=0.3))
+    with pytest.warns(UserWarning, match="can go negative"):
+        problem = square(uq.Dirichlet("xmin", 0), material=Isotropic(young=uq.GaussianField(COV, mean=3), poisson=0.3))
     with pytest.raises(ValueError, match="not positive definite") as caught:
         uq.monte_carlo(problem, OUTPUTS, samples=2000, rng=0)
     sample = int(caught.value.__notes__[0].split()[3].rstrip(":"))
     uq.solve(problem, OUTPUTS, rng=0, sample=sample - 1)
     with pytest.raises(ValueError, match="not positive definite"):
         uq.solve(problem, OUTPUTS, rng=0, sample=sample)
+    with pytest.warns(UserWarning, match="leave out"):
+        assert uq.monte_carlo(problem, OUTPUTS, samples=sample + 9, rng=0, max_failures=9).failed[0].sample == sample
 
 
 def test_bad_arguments():

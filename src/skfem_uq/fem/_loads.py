@@ -48,13 +48,16 @@ def make_load(space: Space, constraints: Constraints, inputs: Inputs, item: Plac
             return load("prescribed", space.nodes[:, nodes], place)
         rule = space.geometry.facet_quadrature(item.selection.facets)
         return load("prescribed", rule.points, aslinearoperator(place) @ _projection(space, rule, nodes, item.axes))
+    if isinstance(item.condition, Rigid):
+        centroid = space.nodes[:, nodes].mean(axis=1)
+        if len(item.selection.facets):
+            rule = space.geometry.facet_quadrature(item.selection.facets)
+            centroid = np.average(rule.points, axis=1, weights=rule.weights.ravel())
+        return load("footing", centroid[:, None], space.by_component(at_nodes[:1], item.axes).T)
     if item.cells is not None:
         rule = space.geometry.cell_quadrature(item.cells)
     else:
         rule = space.geometry.facet_quadrature(item.selection.facets)
-    if isinstance(item.condition, Rigid):
-        centroid = np.average(rule.points, axis=1, weights=rule.weights.ravel())
-        return load("footing", centroid[:, None], space.by_component(at_nodes[:1], item.axes).T)
     weighted = diags_array(rule.weights.ravel()) @ space.shape_values(rule.sites)
     return load("force", rule.points, space.by_component(weighted, item.axes).T)
 

@@ -16,7 +16,7 @@ from ..fields._inputs import Inputs, rebuilt
 from ..fields._series import Fixed
 from ..mesh._select import Selection, cell_support, facet_support, named, select
 from ._assembly import Assembler
-from ._conditions import BodyForce, Condition, Dirichlet, fields_of
+from ._conditions import BodyForce, Condition, Dirichlet, Rigid, fields_of
 from ._constraints import Constraints, Placed
 from ._evaluator import Evaluator
 from ._loads import Load, make_load
@@ -106,7 +106,9 @@ class StaticProblem(ABC):
             cells = np.unique(np.concatenate(groups)) if groups else np.arange(mesh.nelements)
             selection = Selection(cells[:0], cells[:0])
         else:
-            selection = select(self._space.geometry, condition.where, lone_nodes=isinstance(condition, Dirichlet))
+            selection = select(
+                self._space.geometry, condition.where, lone_nodes=isinstance(condition, Dirichlet | Rigid)
+            )
         for axes, field in fields_of(condition, self._space.components):
             yield Placed(condition, field, axes, selection, cells)
 
