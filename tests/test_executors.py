@@ -84,7 +84,7 @@ def test_dask(client, tmp_path):
     assert_same(found, uq.monte_carlo(exponential(), tol=0.02, rng=0))
     with pytest.raises(ZeroDivisionError) as caught:
         uq.monte_carlo(exponential(lambda z: 1 / int(z < 0.6)), samples=300, rng=4, executor=client)
-    assert caught.value.results["value"].count == caught.value.sample and "1 / int" in str(caught.value.__cause__)
+    assert caught.value.results["value"].count == caught.value.sample and "in <lambda>" in str(caught.value.__cause__)
     assert not any(client.run(lambda: len(_pools.PAYLOADS)).values())
 
 

@@ -18,6 +18,8 @@ from ._tally import Tally
 WORTH_PROCESSES = 5.0
 #: A task should last so many seconds, and so many more for each worker: the client then handles a steady number.
 TASK_SECONDS, TASK_SECONDS_PER_WORKER = 0.25, 0.02
+#: Tasks are multiples of so many samples, if the problem solves that many together.
+_LANES = 16
 
 _log = logging.getLogger("skfem_uq")
 
@@ -102,10 +104,10 @@ class Dispatcher:
         return sum(pace * (self._expected[k] - self._reached.get(k, 0)) for k, pace in self._paces.items())
 
     def _task_size(self, span: Span, workers: int) -> int:
-        """Whole batches for about the time aimed at, and fewer towards the end so that all finish together."""
+        """Samples for about the time aimed at, and fewer towards the end so that all finish together."""
         if any(span.level == s.level and s.start <= span.start < s.stop for s in self._suspects):
             return 1
-        batch, expected = self._worker.batch(span.level), max(self._expected[span.level], span.stop)
+        batch, expected = min(self._worker.batch(span.level), _LANES), max(self._expected[span.level], span.stop)
         seconds = TASK_SECONDS + TASK_SECONDS_PER_WORKER * workers
         size = min(seconds / self._paces.get(span.level, seconds), (expected - span.start) / (2 * workers))
         return min(batch * max(1, round(size / batch)), ceil(expected / workers))

@@ -36,7 +36,9 @@ class GermStream:
 
     def __call__(self, start: int, stop: int) -> Array:
         germs = np.empty((stop - start, self._bounds[-1]))
-        in_parallel(partial(self._fill, germs, start), chunks(len(germs), germs.shape[1], 2**19))
+        # Threads that draw short rows would only wait for the interpreter.
+        parts = chunks(len(germs), germs.shape[1], 2**17) if germs.shape[1] > 2000 else [slice(0, len(germs))]
+        in_parallel(partial(self._fill, germs, start), parts)
         return germs
 
     def _fill(self, germs: Array, start: int, rows: slice) -> None:

@@ -2,15 +2,18 @@
 
 import pickle
 import traceback
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise, takewhile
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
+from ._accuracy import ladder
 from ._germs import REPLICATES, STREAMS, GermStream, Key
 from ._linearization import Controls, linearize
 from ._moments import PowerSums, Regression
@@ -19,6 +22,8 @@ from ._tally import WITNESSES, Sums, Tally, check_shapes, is_kept
 
 #: The folds of the regression on control variates, where there are no replicates to serve.
 _FOLDS = 16
+#: The number of samples to prepare for if it is not known.
+_USUAL = 1000
 
 
 class Span(NamedTuple):
@@ -41,10 +46,17 @@ class Job:
     keep: tuple[str, ...] = ()
     #: Whether to go on after a sample fails.
     tolerant: bool = False
+    #: Whether the error is looked at on the way, so that no tally may straddle a step of the `ladder`.
+    stepped: bool = False
 
     @property
     def multilevel(self) -> bool:
         return len(self.problems) > 1
+
+    def steps(self, start: int, stop: float) -> Iterator[int]:
+        """The counts strictly between these two at which the error is looked at."""
+        counts = ladder(self.sampling == "sobol", self.control) if self.stepped else ()
+        return (count for count in takewhile(lambda count: count < stop, counts) if count > start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +91,8 @@ class Worker:
     """A job made ready. It serves one thread."""
 
     def __init__(self, job: Job) -> None:
-        self.job, planned = job, job.samples or 10_000
+        # A problem may refuse a number of samples among which some are sure to fail, unless that is open-ended.
+        self.job, planned = job, np.inf if job.tolerant else job.samples or _USUAL
         self.evaluators = [prepare(*pair, planned) for pair in zip(job.problems, job.outputs, strict=True)]
         self._streams: dict[tuple[int, int], GermStream] = {}
         self._controls: dict[int, Controls] = {}
@@ -140,8 +153,13 @@ class Worker:
         except Exception as error:
             fault = Fault(start, error)
         else:
-            sums = self._sums(span, germs, values)
-            yield Tally(stop - start, sums, (), perf_counter() - began, evaluator.solver, evaluator.counts - before)
+            seconds, counts = perf_counter() - began, evaluator.counts - before
+            for first, last in pairwise([start, *self.job.steps(start, stop), stop]):
+                rows, size = slice(first - start, last - start), stop - start
+                part = [{name: value[rows] for name, value in own.items()} for own in values]
+                sums = self._sums(Span(level, first, last), [own[rows] for own in germs], part)
+                share = Counter({key: int(n * rows.stop // size - n * rows.start // size) for key, n in counts.items()})
+                yield Tally(last - first, sums, (), seconds * (last - first) / size, evaluator.solver, share)
             return
         if stop - start == 1:
             yield fault

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ from ._tally import Tally
 PAYLOADS: dict[str, bytes] = {}
 _prepared: dict[str, dict[int, Worker]] = {}
 _MOST_PREPARED = 3
+_unpacking = threading.Lock()
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -31,13 +33,15 @@ def work(token: str, source: str | bytes | None, span: Span) -> list[Piece] | No
         if (worker := _worker(token, source)) is None:
             return None
         merged: list[Piece] = []
+        reached, steps = span[1], set(worker.job.steps(*span[1:]))
         for piece in worker.pieces(Span(*span)):
-            if merged and isinstance(last := merged[-1], Tally) and isinstance(piece, Tally):
+            if merged and reached not in steps and isinstance(last := merged[-1], Tally) and isinstance(piece, Tally):
                 merged[-1] = last + piece
             else:
                 merged.append(piece)
             if isinstance(piece, Fault) and not worker.job.tolerant:
                 break
+            reached += piece.tried if isinstance(piece, Tally) else 1
         return merged
 
 
@@ -49,7 +53,9 @@ def _worker(token: str, source: str | bytes | None) -> Worker | None:
                 payload = Path(source).read_bytes()
         if _token(payload) != token:
             return None
-        worker = _prepared.setdefault(token, {})[threading.get_ident()] = Worker(pickle.loads(payload))
+        with _unpacking, warnings.catch_warnings(action="ignore"):  # the user saw them on posing the problem
+            job = pickle.loads(payload)
+        worker = _prepared.setdefault(token, {})[threading.get_ident()] = Worker(job)
         for old in list(_prepared)[:-_MOST_PREPARED]:
             _prepared.pop(old, None)
     return worker

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -79,9 +79,9 @@ class Sums:
             error = group_error(squares, fine.counts)[0]
         else:
             error = np.sqrt((fine.powers[3, 0] / n - variance**2 * (n - 3) / (n - 1)).clip(0) / n)
-        covariance = None
+        covariance: Any = None
         if fine.products is not None:
-            covariance = sum(sign * sums.products for sign, sums in terms) / (n - 1)
+            covariance = sum(sign * np.asarray(sums.products) for sign, sums in terms) / (n - 1)
         if replicated:
             # The mean of Sobol points is better than n - 1 allows for. Their replicates tell how much.
             variance = variance * (n - 1) / n + sum(sign * _mean_covariance(sums, False) for sign, sums in terms)
