@@ -26,7 +26,7 @@ outputs = {"von_mises": lambda s: s.von_mises(), "peak": lambda s: s.von_mises()
 
 uniform = uq.solve(uq.Elasticity(mesh, aluminium, plane="stress", conditions=conditions), outputs)
 problem = uq.Elasticity(mesh, grains, plane="stress", conditions=conditions)
-mc = uq.monte_carlo(problem, outputs, samples=32 if "--quick" in sys.argv else 1000, rng=1)
+mc = uq.monte_carlo(problem, outputs, samples=16 if "--quick" in sys.argv else 1000, rng=1)
 mc.write("plate_with_hole.vtu")
 
 # Heywood's formula for a hole across 0.3 of the width: 2 + 0.7³ times the stress on the net section.

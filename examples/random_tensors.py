@@ -3,8 +3,10 @@ Random elasticity tensors
 =========================
 
 How large and how anisotropic are the fluctuations of a random tensor? These are examples 1 and 2 of Ta, Clouteau and
-Cottereau (2010). Where PyVista can render, slowness.png shows the slowness surfaces of one strongly anisotropic sample.
+Cottereau (2010). A full run also saves slowness.png, the slowness surfaces of one strongly anisotropic sample.
 """
+
+import sys
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -51,7 +53,7 @@ for axes in (spread, anisotropy, correlation):
     axes.legend(frameon=False)
 figure.savefig("random_tensors.png", dpi=90)
 
-if uq.plot.can_render():
+if "--quick" not in sys.argv and uq.plot.can_render():
     sheets = uq.plot.wave_surfaces(uq.materials.Anisotropic(mandel=samples[2][..., 0], density=2000.0))
     plotter = uq.plot.plotter(shape=(1, 3), window_size=(1200, 420))
     for column, name in enumerate(sheets.keys()):

@@ -20,9 +20,10 @@ conditions = [uq.Dirichlet("surface", g), uq.Dirichlet(["sides", "bottom"], exac
 problem = uq.Elasticity(mesh, solid, degree=2, conditions=conditions)
 
 x = uq.points([(0.0, 0.0, 1.0), (0.5, -0.3, 1.0), (0.0, 0.4, 1.5)])
-moments = uq.propagate_covariance(problem, {"u": uq.Displacement(at=x)})
+axis = uq.points([(0.0, 0.0, depth / 4) for depth in range(9)])
+moments = uq.propagate_covariance(problem, {"u": uq.Displacement(at=x), "u along the axis": uq.Displacement(at=axis)})
 
 verdict = uq.validate(moments["u"], exact, tolerance=0.01)
 print(verdict)
 assert verdict.passed
-exact.solution.discretize(mesh).draw(rng=1).plot(component=2, save="validate_half_space.png")
+moments.plot("u along the axis", save="validate_half_space.png")

@@ -54,7 +54,7 @@ def test_the_citation_has_this_version():
 @pytest.mark.parametrize("example", gallery.EXAMPLES, ids=lambda example: example.stem)
 def test_example(example, tmp_path):
     """Each checks its own numbers, and the runner checks its picture."""
-    gallery.run(example, tmp_path, "--quick")
+    gallery.run(example, tmp_path, *([] if example.parent.name == "papers" else ["--quick"]))
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,12 @@ def test_a_histogram_is_a_density_and_names_stay_text(tmp_path):
     assert [row[0].text for row in rows] == ["output", name, "force", "fixed"]
 
 
+def test_wave_surfaces_of_an_isotropic_material_are_spheres():
+    sheets = uq.plot.wave_surfaces(uq.materials.Isotropic(vp=4.0, vs=2.0, density=1.0))
+    for name, speed in (("qP", 4), ("qS1", 2), ("qS2", 2)):
+        assert_allclose(np.linalg.norm(sheets[name].points, axis=1), 1 / speed)
+
+
 def test_a_wrong_name_or_component():
     results = uq.propagate_covariance(*stretched())
     with pytest.raises(KeyError, match="outputs are"):

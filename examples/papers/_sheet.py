@@ -9,7 +9,7 @@ import skfem_uq as uq
 class Sheet:
     def __init__(self, rows, columns):
         self.figure = Figure(figsize=(4.4 * columns, 3.3 * rows), layout="constrained")
-        self._unused, self._worst = list(self.figure.subplots(rows, columns).ravel()), 0.0
+        self._unused, self._worst = list(self.figure.subplots(rows, columns, squeeze=False).ravel()), 0.0
 
     def panel(self, title, xlabel):
         self.axes, self._curves = self._unused.pop(0), 0

@@ -8,12 +8,15 @@ The meshes are small boxes around the points, whose hidden faces follow the exac
 The data of finite length L have unit variance here; the paper's curves are these divided by 2πL.
 """
 
+import sys
+
 import numpy as np
 from _sheet import Sheet
 
 import skfem_uq as uq
 
-solid, sheet = uq.materials.Isotropic(lam=1.0, mu=1.0), Sheet(3, 4)
+quick = "--quick" in sys.argv  # only the first of the twelve panels
+solid, sheet = uq.materials.Isotropic(lam=1.0, mu=1.0), Sheet(1, 1) if quick else Sheet(3, 4)
 ENTRIES = {"B₁₁": (0, 0), "B₂₂": (1, 1), "B₃₃": (2, 2), "B₁₃": (0, 2), "B₃₁": (2, 0)}
 
 
@@ -33,6 +36,9 @@ exact = uq.exact.LaplaceHalfSpace(dim=2, value=noise)
 series = [exact.solution.discretize(strip, uq.FourierSeries(period=2 * r, harmonics=200)) for r in (2, 5, 20)]
 conditions = [uq.Dirichlet(["sides", "bottom"], exact.solution), uq.Dirichlet("surface", noise)]
 sheet.draw(z, at(0.01, 1), at(0, z), exact, series, uq.Diffusion(strip, conditions=conditions), {"B": ...})
+if quick:
+    sheet.save("half_space.png")
+    sys.exit()
 
 slab = uq.mesh.box((-0.6, -0.6, 0), (5.4, 0.6, 3), cells=(20, 4, 10))
 tau, z = np.linspace(0, 5, 31), np.linspace(0.3, 2.8, 31)
