@@ -76,6 +76,16 @@ def kinetic(state: Array, weights: Array, previous: Array) -> float:
 
 
 @kernel
+def squared(state: Array, weights: Array) -> float:
+    """The weighted square of the momentum."""
+    total = 0.0
+    for node in range(len(state)):
+        for i in range(state.shape[2]):
+            total += weights[node] * state[node, 1, i] * state[node, 1, i]
+    return total
+
+
+@kernel
 def lanczos(state: Array, mobility: Array) -> tuple[float, float]:
     """One step for ``mobility * K``, from u and ``q = β u_before / mobility - K u`` to the next such pair less K u."""
     alpha, square = 0.0, 0.0

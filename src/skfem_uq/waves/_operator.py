@@ -97,7 +97,8 @@ def stable_step(draw: Draw, mass: Array, held: tuple[Array, Array], iterations: 
         state[part, 1, : grid.dim] = rng.standard_normal((part.stop - part.start, grid.dim))
     state[:, 1] *= np.sqrt(mass / typical, dtype=grid.dtype)[:, None]
     state[held[0], 1, held[1]] = 0
-    alphas, betas = [], [lanczos(state, mobility)[1]]
+    alphas: list[float] = []
+    betas = [lanczos(state, mobility)[1]]
     with operator.threads():
         while len(alphas) < iterations and betas[-1] > 1e-5 * max(alphas, default=0):
             operator.sweep()

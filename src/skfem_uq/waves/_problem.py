@@ -100,8 +100,8 @@ class Waves:
         self.mesh, self.material, self.plane, self.degree = mesh, material, plane, int(degree)
         self.duration, self.sources, self.conditions = positive(duration, "duration"), _many(sources), _many(conditions)
         initial = {"initial_displacement": initial_displacement, "initial_velocity": initial_velocity}
-        self._arguments = {"material": material, "plane": plane, "degree": degree, "duration": duration} | initial
-        self._arguments |= {"sources": self.sources, "conditions": self.conditions}
+        self._arguments: dict[str, Any] = {"material": material, "plane": plane, "degree": degree, **initial}
+        self._arguments |= {"duration": duration, "sources": self.sources, "conditions": self.conditions}
         self._arguments |= {"times": times, "step": step, "precision": precision}
         step, media = None if step is None else positive(step, "step"), _checked(regions(mesh, material, "material"))
         fits = partial(check_size, mesh.nelements * (dim + 1 if kind.simplex else 1), materials=[m for m, _ in media])

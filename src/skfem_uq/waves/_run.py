@@ -9,15 +9,15 @@ from .._arrays import Array, check_memory, chunks
 from .._progress import progress_bar
 from ._loads import Drive, joined
 from ._model import Body, Model
-from ._nodal import move, push, turn
+from ._nodal import move, push, squared, turn
 from ._operator import Operator
 from ._sources import sampled
 
 #: The frequency shift of the layers, over the highest angular frequency. Waves that are slower still pass through
 #: them; without it the layers would have no static stiffness, and would drift.
 _SHIFT = 0.04
-#: The steps between looks at the energy, and the growth with no source at work that means an unstable layer.
-_WATCH, _GROWTH = 16, 100.0
+#: The steps between looks at the energy.
+_WATCH = 32
 
 
 class Recorder(Protocol):
@@ -25,6 +25,25 @@ class Recorder(Protocol):
         """The state has the displacement at ``k * step``, and the momentum half a step before."""
 
     def result(self) -> Array: ...
+
+
+class _Watch:
+    """An unstable layer spoils a run long before it overflows. It shows as energy that no source accounts for."""
+
+    def __init__(self, amplitudes: list[Array], count: int) -> None:
+        table = np.reshape(amplitudes, (len(amplitudes), count + 1))
+        changing = np.abs(table - table[:, -1:]).max(axis=0, initial=0) > 1e-6
+        # Under a load that stays, the energy swings, and may rise with the square of time.
+        self._loaded = np.abs(table[:, -1]).max(initial=0) > 1e-6
+        self._quiet = max(np.flatnonzero(changing).max(initial=0), count // 4 * self._loaded) + _WATCH
+        self._greatest, self._least = 0.0, np.inf
+
+    def grows(self, k: int, energy: float) -> bool:
+        if k <= self._quiet:
+            self._greatest = max(self._greatest, energy)
+            return False
+        self._least = self._greatest if self._loaded else min(self._least, energy)
+        return energy > max(100 * self._least, 1e-3 * self._greatest)
 
 
 class Run:
@@ -62,8 +81,7 @@ class Run:
         self._forces = self._table([(d, v / (self.scale * body.draw.unit), a) for d, v, a in forces])
         rises = [(d, v / self.scale / self.mobility[d.nodes], np.diff(a)) for d, v, a in motions]
         self._motions = self._table(rises)
-        changes = np.abs(np.diff([a for *_, a in forces + motions] or [[0, 0]])).max(axis=0)
-        self._quiet = max(np.flatnonzero(changes > 1e-6 * changes.max()).max(initial=0), self.count // 4)
+        self._watch = _Watch([amplitudes for _, values, amplitudes in forces + motions if values.any()], self.count)
         #: What the supports added to the momentum in the last step, for the entries of ``loads.held``.
         self.reactions: Array | None = None
         self._start(initial, motions)
@@ -135,7 +153,6 @@ class Run:
                 self.reactions = state[nodes, 1, axes] - unheld
 
     def __call__(self, recorders: Sequence[Recorder], show: bool | None) -> None:
-        greatest = 0.0
         with self._operator.threads(), progress_bar(self.count, "steps", show) as bar:
             for k in range(self.count + 1):
                 for recorder in recorders:
@@ -143,10 +160,8 @@ class Run:
                 if k < self.count:
                     self.advance(k)
                 if k % _WATCH == _WATCH - 1 or k == self.count:
-                    energy = self.strain_energy()
-                    greatest = max(greatest, energy) if k <= self._quiet + _WATCH else greatest
-                    grown = self.body.damping and energy > _GROWTH * greatest > 0
-                    if grown or not np.isfinite(energy) or (k == self.count and not np.isfinite(self.state).all()):
+                    energy = self.strain_energy() + squared(self.state, self.mobility) / 2
+                    if not np.isfinite(energy) or (self.body.damping and self._watch.grows(k, energy)):
                         raise self._unstable(k)
                     bar.update(min(k + 1, self.count) - bar.n)
 

@@ -54,6 +54,7 @@ def animate(series: Path, name: str, path: Path, normal: ArrayLike, origin: Arra
     import pyvista
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
+    from matplotlib.tri import Triangulation
     from PIL import Image
 
     if path.suffix.lower() != ".gif":
@@ -72,7 +73,8 @@ def animate(series: Path, name: str, path: Path, normal: ArrayLike, origin: Arra
     # The field about a point source would outshine the waves.
     top = max(np.quantile(frame, 0.99) for frame in frames) or max(frame.max() for frame in frames) or 1
     x, y = section.points[:, axes].T
-    image = plot.tripcolor(x, y, section.regular_faces, frames[0], shading="gouraud", vmin=0, vmax=top, cmap="magma")
+    triangles = Triangulation(x, y, section.cell_connectivity.reshape(-1, 3))
+    image = plot.tripcolor(triangles, frames[0], shading="gouraud", vmin=0, vmax=top, cmap="magma")
     figure.colorbar(image, label=f"magnitude of the {name}", extend="max")
     pictures = []
     for time, frame in zip(reader.time_values, frames, strict=True):
@@ -90,13 +92,13 @@ def _section(grid: Any, normal: ArrayLike, origin: ArrayLike | None) -> Any:
     if (dim := grid.GetCell(0).GetCellDimension()) < 2:
         raise ValueError("an animation needs snapshots of the whole mesh, or at points of shape (dim, n, m).")
     if dim == 2:
-        return grid.extract_surface(algorithm="dataset_surface").triangulate()
+        return grid.triangulate()
     direction, centre = finite(normal, "normal"), np.array(grid.center)
     point = centre if origin is None else finite(origin, "origin")
     if direction.shape != (3,) or point.shape != (3,) or not direction.any():
         raise ValueError(f"normal and origin need 3 coordinates each, got {show(direction)} and {show(point)}.")
     # A plane that is a face of the solid would cut nothing.
-    section = grid.slice(direction, point + 1e-6 * (centre - point), generate_triangles=True)
+    section = grid.slice(normal=direction, origin=point + 1e-6 * (centre - point), generate_triangles=True)
     if not section.n_points:
         raise ValueError(f"the plane through {show(point)} with the normal {show(direction)} misses the snapshots.")
-    return section
+    return section.cast_to_unstructured_grid()

@@ -12,7 +12,8 @@ import numpy as np
 from numba import njit
 
 from .._jit import kernel
-from ._vectors import flushed, gather, prefetch, registers, scatter, vectors, zeros
+from .._lanes import item, prefetch
+from ._vectors import flushed, gather, registers, scatter, vectors, zeros
 
 _inline = njit(inline="always")
 
@@ -37,7 +38,7 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
         ``(layer blocks, dim, n, 2, lanes)`` has the ``d dt / 2`` that depth along an axis adds along it and across.
         """
         records, u = vectors(state, width), vectors(work, lanes)
-        g, c, r, psi = vectors(metric, lanes), vectors(moduli, lanes), vectors(rates, lanes), vectors(memory, lanes)
+        g, c, r = vectors(metric, lanes), vectors(moduli, lanes), vectors(rates, lanes)
         node, local, full = registers(u, width), registers(u, square), registers(u, square)
         strain, stress, zero, energy = registers(u, strains), registers(u, strains), zeros(u), zeros(u)
         g_step, c_step = square * (metric.shape[1] > 1), moduli.shape[2] * (moduli.shape[1] > 1)
@@ -70,7 +71,7 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
                             total += slopes[places[p, a] * n + m] * u[start + m * strides[a] * dim + i]
                         local[a * dim + i] = total
                 if layer >= 0:
-                    _stretch(local, p, 2 * layer, psi, u, filters, dim, count)
+                    _stretch(local, p, 2 * layer, memory, u, dim, count, lanes)
                 at = block * g_size + p * g_step
                 for k in range(square):
                     total = zero
@@ -107,7 +108,7 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
                             total += slopes[m * n + places[p, a]] * u[start + m * strides[a] * square + i]
                         local[a * dim + i] = total
                 if layer >= 0:
-                    _stretch(local, p, 2 * layer + 1, psi, u, filters, dim, count)
+                    _stretch(local, p, 2 * layer + 1, memory, u, dim, count, lanes)
                 for i in range(width):
                     node[i] = zero
                 for k in range(square):
@@ -115,7 +116,7 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
                 scatter(records, index, (block * count + p) * lanes, 1, node)
 
             for k in range(done[block], done[block + 1]):
-                records[2 * k] = flushed(records[2 * k] + mobility[np.uintp(k)] * records[2 * k + 1])
+                records[2 * k] = flushed(records[2 * k] + item(mobility, k) * records[2 * k + 1])
         u[len(work) - 1] = energy
 
     # Variants have one signature, so each needs a file of its own in Numba's cache.
@@ -130,27 +131,27 @@ def _fetch(
     """One of ``2 * count`` shares of the next block's data. Several streams draw more from memory than one."""
     if moduli.shape[1] > 1 and moduli.shape[2] > 2:
         for j in range(8 * dim - 13):  # half of 6 or 21
-            prefetch(vectors(moduli, lanes), ((block + 1) * moduli.shape[2] + 2 * j) * count + half)
+            prefetch(moduli, (((block + 1) * moduli.shape[2] + 2 * j) * count + half) * lanes)
     if metric.shape[1] > 1:
         for j in range((dim * dim + 1) // 2):
-            prefetch(vectors(metric, lanes), ((block + 1) * dim * dim + 2 * j) * count + half)
-    prefetch(vectors(index, lanes), (block + 2) * count + half // 2)
+            prefetch(metric, (((block + 1) * dim * dim + 2 * j) * count + half) * lanes)
+    prefetch(index, ((block + 2) * count + half // 2) * lanes)
     start = (min(block + 1, len(metric) - 1) * 2 * count + half) * (lanes // 2)
     for j in range(lanes // 2):
-        prefetch(vectors(state, 1), index[np.uintp(start + j)] * (lanes // 8))
+        prefetch(state, item(index, start + j) * (lanes // 8))
 
 
 @_inline
-def _stretch(local: Any, p: int, half: int, psi: Any, work: Any, filters: int, dim: int, count: int) -> None:
-    """Take from each derivative its lagging part. Each block has two halves of `psi`, for strain and for force."""
-    square = dim * dim
+def _stretch(local: Any, p: int, half: int, memory: Any, work: Any, dim: int, count: int, lanes: Any) -> None:
+    """Take from each derivative its lagging part. Each block has two halves of `memory`, for strain and for force."""
+    square, filters, psi = dim * dim, (dim + dim * dim) * count, vectors(memory, lanes)
     for k in range(square):
         at, own = (half * count + p) * square + k, filters + (p * dim + k // dim) * 2
         gain = work[own] * local[k]
         lag = psi[at] + gain
         psi[at] = flushed(work[own + 1] * lag + gain)
         local[k] -= lag
-        prefetch(psi, ((half + 1) * square + k) * count + p)
+        prefetch(memory, (((half + 1) * square + k) * count + p) * lanes)
 
 
 @_inline

@@ -1,70 +1,26 @@
-"""Short vectors of numbers as values in Numba, which LLVM maps onto whatever registers the processor has.
+"""Pointers to vectors of lanes, and the moves between the records of nodes and the lanes of cells."""
 
-Loops over lanes would do as well where LLVM vectorises them, but it often does not, and they compile slowly.
-"""
-
-import operator
 from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 
-_FLAGS = ("contract", "reassoc", "nsz")
+from .._lanes import _Vector
+
 _INT, _WORD = ir.IntType(32), ir.IntType(64)
-
-
-class Vector(types.Type):
-    def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
-        super().__init__(f"Vector({dtype}, {count})")
-
-
-@register_model(Vector)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count))
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), list(lanes)))
 
 
-def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
-    if isinstance(given, Vector):
-        return value
-    blank = ir.Constant(context.get_value_type(vector), None)
-    first = builder.insert_element(blank, context.cast(builder, value, given, vector.dtype), _INT(0))
-    return _shuffle(builder, first, blank, [0] * vector.count)
-
-
-def _define(operation: Any, instruction: str) -> None:
-    """Arithmetic lane by lane. A number stands for a vector of it, in the precision of the other operand."""
-
-    @type_callable(operation)
-    def typer(context: Any) -> Any:
-        return lambda a, b: next((each for each in (a, b) if isinstance(each, Vector)), None)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        a, b = (_broadcast(context, builder, value, given, signature.return_type) for value, given in pairs)
-        return getattr(builder, instruction)(a, b, flags=_FLAGS)
-
-    for operands in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
-        lower_builtin(operation, *operands)(lower)
-
-
-for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
-    _define(getattr(operator, _name), _instruction)
-    _define(getattr(operator, "i" + _name), _instruction)
-
-
 @intrinsic(prefer_literal=True)
 def vectors(typing: Any, array: Any, count: Any) -> Any:
     """The data of a contiguous array, aligned to 64 bytes, as vectors of a constant `count`. No index is checked."""
-    pointer = types.CPointer(Vector(array.dtype, count.literal_value))
+    pointer = types.CPointer(_Vector(array.dtype, count.literal_value))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
@@ -99,19 +55,6 @@ def flushed(typing: Any, vector: Any) -> Any:
         return builder.select(builder.and_(below, above), value.type(None), value)
 
     return vector(vector), lower
-
-
-@intrinsic
-def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
-    """Start to bring a vector into the second-level cache. An index beyond the data does no harm."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
-
-    return types.void(pointer, index), lower
 
 
 def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Iterator[Any]:
