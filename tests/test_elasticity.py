@@ -125,6 +125,7 @@ def test_manufactured_solution_converges_at_the_order_of_the_elements(cell, degr
     assert order(1 / np.array(counts), errors) > degree + 0.75
 
 
+@pytest.mark.filterwarnings("ignore:.*locks for a material")
 @pytest.mark.parametrize("formulation", ["displacement", "mixed"])
 def test_regions_in_series_under_a_rigid_plate(formulation):
     mesh = unit_mesh("triangle", 4).with_subdomains({"low": lambda x: x[1] < 0.25, "high": lambda x: x[1] > 0.25})

@@ -107,7 +107,7 @@ class SphereWaves(Waves):
         offsets = (x.T - self.support.shell.center).T
         return offsets / np.linalg.norm(offsets, axis=0)
 
-    def transform(self, y: Array) -> DenseTransform:
+    def transform(self, y: Array, components: int = 1) -> DenseTransform:
         return DenseTransform(lambda part: solid_harmonics(self.k, y[:, part]), self.k.shape[1], y.shape[1])
 
 
