@@ -45,11 +45,15 @@ def test_files_carry_the_cells_and_the_statistics(tmp_path, cell, degree):
     assert "u_std" in meshio.read(tmp_path / "out.vtu").point_data
 
 
-def test_names_stay_text(tmp_path):
-    name = "σ <a & \"b\"/> 'array 0'"
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [("σ <a & \"b\"/> 'array 0'", None), ("应力\t]]>\n%s 🙂", None), ("a\0b\x1b\udc80", "a\ufffdb\ufffd?")],
+    ids=["markup", "other scripts", "control characters"],
+)
+def test_names_stay_text(tmp_path, name, written):
     study(name=name).write(tmp_path / "résultat.vtu")
     grid = pv.read(tmp_path / "résultat.vtu")
-    assert f"{name}_mean" in grid.point_data and f"{name} peak_std" in grid.field_data
+    assert f"{written or name}_mean" in grid.point_data and f"{written or name} peak_std" in grid.field_data
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

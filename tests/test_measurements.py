@@ -43,6 +43,11 @@ def test_columns_by_place_and_a_given_decimal_mark(tmp_path):
     assert read(tmp_path, "x;E\n1;1,250\n2;7\n", decimal=".").values.tolist() == [1250, 7]
 
 
+def test_a_depth_can_be_the_value(tmp_path):
+    table = read(tmp_path, "x,y,depth\n1,2,3\n", values="Depth")
+    assert (table.points.tolist(), table.values.tolist()) == ([[1], [2]], [3])
+
+
 def test_a_row_with_no_value_is_left_out_with_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="left out: 3, 4"):
         assert np.shape(read(tmp_path, "x,y,E\n1,1,5\n2,2,\n3,3,#N/A\n").points) == (2, 1)

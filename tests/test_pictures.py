@@ -46,6 +46,13 @@ def test_mean_on_the_deformed_body_beside_the_spread(cell, tmp_path):
     assert colourful(tmp_path / "u.png") > 0.1
 
 
+def test_a_mean_that_is_only_noise_is_drawn_as_such(tmp_path):
+    shaking = uq.Dirichlet(lambda x: True, uq.GaussianField(SMOOTH, shape=(2,)))
+    problem = uq.Elasticity(unit_mesh("quad"), SOLID, plane="strain", conditions=[shaking])
+    figure = uq.monte_carlo(problem, {"u": uq.Displacement()}, samples=100, rng=0)["u"].plot(save=tmp_path / "u.png")
+    assert figure.axes[0].get_title() == "mean of displacement: zero, within its error"
+
+
 def test_bands_along_a_line_are_the_quantiles(tmp_path):
     t = np.linspace(0, 1, 9)
     results = uq.propagate_covariance(*stretched(u=uq.Displacement([t, 0 * t + 0.5])))

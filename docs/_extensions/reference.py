@@ -77,7 +77,19 @@ def complete(app, page: str, source: list[str]) -> None:
             source[0] += "\n```{toctree}\n:caption: More\n:maxdepth: 1\n\n" + "\n".join(others) + "\n```\n"
 
 
+def hide_private_arguments(app, kind, name, item, options, signature, returns):
+    """Results are made by studies and not by users, so their constructors are not shown."""
+    return ("", None) if kind == "class" and re.search(r"[( ]_\w", signature or "") else None
+
+
+def drop_types(app, kind, name, item, options, lines):
+    """The text gives shapes, which say more than NumPy's annotations."""
+    lines[:] = [line for line in lines if not line.startswith(":vartype ")]
+
+
 def setup(app) -> dict[str, bool]:
     app.connect("builder-inited", generate)
     app.connect("source-read", complete)
+    app.connect("autodoc-process-signature", hide_private_arguments)
+    app.connect("autodoc-process-docstring", drop_types, priority=900)
     return {"parallel_read_safe": True}

@@ -87,9 +87,10 @@ def read_measurements(
         raise FileNotFoundError(f"there is no table {str(file)!r} (looked from {Path.cwd()}).")
     try:
         table = _Table(_text(file), _listed(coordinates), _listed(values))
-        places = table.coordinates(_listed(coordinates))
+        measured = [table.column(name) for name in _listed(values)]
+        places = table.coordinates(_listed(coordinates), measured)
         errors = [table.column(name) for name in _listed(noise)] or table.headed(_NOISE)
-        measured = [table.column(name) for name in _listed(values)] or [table.only_other(places + errors)]
+        measured = measured or [table.only_other(places + errors)]
         errors = errors if noise is not None else [place for place in errors if place not in measured + places]
         if len(errors) not in (0, 1, len(measured)):
             raise ValueError(
@@ -189,10 +190,10 @@ class _Table:
             raise ValueError(f"it has no column {name!r}. Its columns are {self._named(range(len(self.headings)))}.")
         return found[0]
 
-    def coordinates(self, given: list[Column]) -> list[int]:
+    def coordinates(self, given: list[Column], measured: list[int]) -> list[int]:
         if len(given) > 3:
             raise ValueError(f"coordinates must be one to three columns, got {given}.")
-        found = [self.headed(names) for names in _AXES]
+        found = [[place for place in self.headed(names) if place not in measured] for names in _AXES]
         if not given and (twice := [places for places in found if len(places) > 1]):
             raise ValueError(f"the columns {self._named(twice[0])} are the same axis. Choose with coordinates=.")
         if not given and not any(found):

@@ -228,8 +228,9 @@ def _contents(model: _Model) -> Contents:
         else:
             contents.groups += [(name, _face(b, face, name)) for keys, face in found.members for b in cells(keys)]
     if len(model.instances) > 2:
+        dim = contents.dim
         for (keys, _), block in zip(model.elements, blocks, strict=True):
-            if block and len(keys) and keys[0] >= _STRIDE and block.dim == contents.dim:
+            if block and len(keys) and keys[0] >= _STRIDE and block.dim == dim:
                 contents.groups.append((model.instances[keys[0] // _STRIDE], block))
     return contents
 

@@ -55,7 +55,7 @@ def select(geometry: Geometry, where: Where, lone_nodes: bool = False) -> Select
         if bare := [name for name, group in sets.items() if not len(group)]:
             raise ValueError(
                 f"{bare[0]!r} is a set of nodes that covers no facet of the boundary, so it has no area. It can "
-                "be held by Dirichlet, and asked for its Reaction."
+                "be held by Dirichlet, loaded by Rigid(..., force=), and asked for its Reaction."
             )
     if not len(facets):
         raise ValueError(

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._arrays import Array, Shape
 from ._figures import Panel, Target, compose, literal
@@ -25,7 +24,7 @@ def plot_statistics(statistics: Mapping[str, Any], mesh: Any, component: Compone
 
 
 def _panels(name: str, statistic: Any, mesh: Any, component: Component) -> list[Panel]:
-    shape, points, times = np.shape(statistic.mean), statistic.points, getattr(statistic, "_times", None)
+    shape, points, times = np.shape(statistic.mean), statistic.points, statistic._times
     if np.prod(shape) == 1:
         return [Panel(partial(_histogram, name, statistic, (0,) * len(shape)))]
     if statistic._on_nodes(mesh):
@@ -53,25 +52,30 @@ def _maps(name: str, statistic: Any, place: Place, shape: Shape, component: Comp
     """The mean, on the deformed body if it is a displacement that stands out from the noise, beside the spread."""
     mean, std, stderr = (np.reshape(a, (*shape, -1)) for a in (statistic.mean, statistic.std, statistic.stderr))
     (centre, label), (spread, _) = (reduced(values, component if shape else None, name) for values in (mean, std))
-    title, moved, largest = f"mean of {name}".removesuffix(" of "), None, np.abs(mean).max()
+    of, scale, moved = f" of {name}" if name else "", None, None
+    title, largest = f"mean{of}", np.abs(mean).max()
     body = place.dim == len(place.points) and (place.dim == 3 or place.triangles is not None)
-    if statistic._quantity == "displacement" and body and largest > max(6 * stderr.max(), 1e-6 * std.max()):
+    scores = np.abs(mean) / (stderr + 1e-9 * std.max()) if std.any() else np.array(np.inf)
+    if scores.max() < 5 and scores.mean() < 2:
+        # Stretched over all the colours, the sampling error would pass for a pattern.
+        title, scale = f"{title}: zero, within its error", colours(np.r_[-spread, spread])
+    elif statistic._quantity == "displacement" and body and largest > 0:
         factor = float(f"{0.06 * np.ptp(place.points, axis=1).max() / largest:.1g}")
         title, moved = f"{title}, deformed × {factor:g}", factor * mean
     return [
-        map_panel(place, centre, title, label, moved=moved),
-        map_panel(place, spread, f"standard deviation of {name}".removesuffix(" of "), label, colours(spread, True)),
+        map_panel(place, centre, title, label, scale, moved),
+        map_panel(place, spread, f"standard deviation{of}", label, colours(spread, spread=True)),
     ]
 
 
 def _bands(statistic: Any) -> tuple[Any, str]:
     """The mean, its 95% confidence limits and the limits of the scatter, ``(5, *shape)``; and what the last are."""
-    mean, std, error = statistic.mean, statistic.std, ndtri(0.975) * statistic.stderr
+    mean, std = statistic.mean, statistic.std
     try:
         scatter, label = statistic.quantile(_LEVELS), "5% to 95%"
     except (ValueError, AttributeError):
         scatter, label = (mean - std, mean + std), "± standard deviation"
-    return np.array([mean, mean - error, mean + error, *scatter]), label
+    return np.array([mean, *statistic.interval(0.95), *scatter]), label
 
 
 def _indices(shape: Shape, component: Component) -> list[tuple[int, ...]]:
@@ -114,7 +118,7 @@ def _histories(name: str, statistic: Any, times: Array | None, component: Compon
     def draw(row: int, axes: Any) -> None:
         for number, index in enumerate(_indices(shape, component)):
             _band(axes, t, bands[:, *index, row], f"C{number}", subscript(index, shape))
-        which = f", {'row' if statistic.points is None else 'receiver'} {row}" * (count > 1)
+        which = f", {'receiver' if statistic._quantity == 'seismogram' else 'row'} {row}" * (count > 1)
         axes.set(xlabel="index" if times is None else "time", ylabel=name + which)
         _explain(axes, statistic, scatter)
 

@@ -45,7 +45,7 @@ class StatisticDisplay:
         """A PyVista grid of the output's mesh or points, with the arrays ``mean`` and ``std``."""
         from ..plot._places import place_of
 
-        mesh = getattr(self, "_mesh", None)
+        mesh = self._mesh
         if not self._on_nodes(mesh) and not self._on_points:
             raise TypeError("this output has no value at each of some points. Use plot(), or results.to_pyvista().")
         place = place_of(mesh if self._on_nodes(mesh) else self.points)
@@ -56,7 +56,7 @@ class StatisticDisplay:
         """Show this output as `Results.plot` does, or `save` its picture; and return the Matplotlib figure."""
         from ..plot._statistics import plot_statistics
 
-        return plot_statistics({self._quantity or "output": self}, getattr(self, "_mesh", None), component, save)
+        return plot_statistics({self._quantity or "output": self}, self._mesh, component, save)
 
     def _on_nodes(self: Any, mesh: Any) -> bool:
         """Whether the last axis runs over the nodes of the mesh."""
@@ -82,8 +82,8 @@ class ResultsDisplay(Printed, Mapping[str, "Statistic"]):
         """A ``pyvista.UnstructuredGrid`` with arrays ``<name>_mean`` and ``<name>_std``, and quadratic cells kept.
 
         Whole-mesh outputs, and functions whose last axis has one value per node, are point data; vectors and
-        tensors are padded to 3 and 9 components. Functions with one value per cell are cell data. Other outputs
-        are field data, with any ``<name>_points``.
+        tensors are padded to 3 and 9 components. Functions with one value per cell are also cell data. Other
+        outputs are field data, with any ``<name>_points``.
         """
         from ..export import to_grid
 
