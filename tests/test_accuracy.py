@@ -5,6 +5,7 @@ from operator import add
 
 import numpy as np
 import pytest
+import skfem
 from helpers import unit_mesh
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -168,6 +169,16 @@ def test_levels_share_their_draws_and_whole_mesh_outputs_lie_on_the_finest():
     for name in outputs:
         errors = np.hypot(found[name].stderr, plain[name].stderr)
         assert (np.abs(found[name].mean - plain[name].mean) <= 4.5 * errors + 1e-12).all()
+
+
+def test_nodes_that_a_coarse_polygon_cuts_off_are_no_obstacle():
+    def disc(mesh):
+        return uq.Diffusion(mesh, conditions=[uq.Dirichlet(lambda x: True), uq.BodyForce(uq.Series([1.0], mean=4.0))])
+
+    found = uq.multilevel(
+        disc, {"u": uq.Value()}, meshes=[skfem.MeshTri.init_circle(n) for n in (1, 3)], tol=0.1, control=True, rng=0
+    )
+    assert_allclose(found["u"].mean, uq.propagate_covariance(disc(found.mesh), {"u": uq.Value()})["u"].mean, atol=1e-9)
 
 
 def test_multilevel_on_a_curved_body_with_white_noise_passes_validation():

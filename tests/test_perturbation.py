@@ -182,5 +182,5 @@ def test_a_model_is_differenced():
 
 def test_an_input_that_is_not_a_function_of_gaussian_fields_is_refused_by_name():
     young = uq.LognormalField(COV, mean=1.0, cv=0.1).discretize(MESH, uq.RandomizedSpectral(modes=5))
-    with pytest.raises(ValueError, match=r"GaussianField.*is neither"):
+    with pytest.raises(ValueError, match=r"GaussianField.*is not known to be either"):
         uq.perturbation(elastic(Isotropic(young=young, poisson=0.3)), {"u": uq.Displacement(X)})

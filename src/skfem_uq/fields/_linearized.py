@@ -88,7 +88,7 @@ def _pointwise(expansion: Expansion, x: Array, leaves: list[Expansion], field: F
     if not isinstance(expansion, MappedExpansion | Stacked):
         raise ValueError(
             f"first-order perturbation needs inputs that are Gaussian, or functions of Gaussian fields point by "
-            f"point, and {field!r} is neither. Use uq.Spectral() or uq.KarhunenLoeve(), or plain uq.monte_carlo."
+            f"point, and {field!r} is not known to be either. Use uq.monte_carlo with no control."
         )
     inner = [_pointwise(parent, x, leaves, field) for parent in expansion._parents]
     if isinstance(expansion, Stacked):

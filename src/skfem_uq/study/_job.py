@@ -202,7 +202,7 @@ class Worker:
         return Sums(
             values[0].shape[1:],
             summed("fine", fine),
-            fine[:WITNESSES].copy(),
+            fine[: WITNESSES if span.start < WITNESSES or job.tolerant else 0].copy(),
             (fine.copy(),) if kept else None,
             named,
             summed("coarse", coarse[0]) if coarse else None,

@@ -3,13 +3,12 @@
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Seed, check_memory, whole
-from ._accuracy import Accuracy, Tolerance, check_names, ladder
+from ._accuracy import Accuracy, Tolerance, check_names
 from ._job import Span
 from ._protocol import Evaluator, Problem
 from ._results import Results, listed
@@ -75,7 +74,8 @@ def monte_carlo(
     if samples is None and not accuracy:
         raise TypeError("monte_carlo needs samples=, or a standard error to reach: tol= or rtol=.")
     samples = None if samples is None else whole(samples, "samples", least=2)
-    job = {"sampling": sampling, "control": control, "samples": None if accuracy else samples, "keep": keep}
+    job: dict[str, Any] = {"sampling": sampling, "control": control, "keep": keep}
+    job |= {"stepped": True} if accuracy else {"samples": samples}
     most_failures = whole(max_failures, "max_failures", least=0)
     run = Run(rng, executor, progress, most_failures, problems=(problem,), outputs=(outputs,), **job)
     plan = _Plan(run, samples, accuracy, keep)
@@ -101,21 +101,19 @@ class _Plan:
         self._accuracy.check(names)
 
     def carry_out(self) -> None:
-        run, stops, unchecked = self._run, self._stops(), True
-        stop = next(stops)
+        run, unchecked = self._run, True
+        stop = self._stop_after(run.tallies[0].tried - 1)
         run.expect([max(stop, run.tallies[0].tried)])
         with closing(run.steps(self._spans(run.tallies[0].tried))) as steps:
             while (tally := run.tallies[0]).tried < self._most:
                 if unchecked and tally.sums:
                     self._check_found()
                     unchecked = False
-                while stop < tally.tried:
-                    stop = next(stops)
                 if stop == tally.tried:
                     if (needed := self._needed()) <= stop:
                         return
                     self._refuse_if_hopeless(needed)
-                    stop = next(stops)
+                    stop = self._stop_after(stop)
                     run.expect([int(min(max(needed, stop), self._most))])
                 next(steps)
         self._check_found()
@@ -132,17 +130,15 @@ class _Plan:
                 f"Reaching it takes about {tally.tried * excess**2:,.0f} samples."
             )
 
-    def _stops(self) -> Iterator[int]:
-        if self._accuracy:
-            yield from takewhile(
-                lambda count: count < self._most, ladder(self._replicated, self._run.worker.job.control)
-            )
-        yield int(self._most)
+    def _stop_after(self, count: int) -> int:
+        return int(next(self._run.worker.job.steps(count, self._most), self._most))
 
     def _spans(self, start: int) -> Iterator[Span]:
-        for stop in self._stops():
+        """Long ones fill the batches and the workers. What is solved beyond the end is thrown away."""
+        while start < self._most:
+            stop = self._stop_after(max(start, min(2 * start, 3 * self._run.expected[0] // 4) - 1))
             yield Span(0, start, stop)
-            start = max(start, stop)
+            start = stop
 
     def _check_found(self) -> None:
         """A model's own outputs are known only once it has run."""

@@ -2,20 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import is_dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import skfem
 
 from .._arrays import Array, Seed, finite
-from ..fields._inputs import reusing
 from ._accuracy import Accuracy, Tolerance
+from ._coarse import outputs_by_level, posed
 from ._germs import REPLICATES
 from ._job import Span
 from ._levels import Multilevel
-from ._protocol import Problem, prepare
+from ._protocol import Problem
 from ._run import Run
 
 #: A tolerance that needs more samples than this is refused.
@@ -62,11 +59,11 @@ def multilevel(
     means, variances = Accuracy(tol, rtol), Accuracy(variance_tol, names=("variance_tol", ""))
     if not means and not variances:
         raise TypeError("multilevel needs a standard error to reach: tol=, rtol= or variance_tol=.")
-    problems = _posed(problem, meshes)
+    problems = posed(problem, meshes)
     given = None if costs is None else finite(costs, "costs")
     if given is not None and (given.shape != (len(problems),) or (given <= 0).any()):
         raise ValueError(f"costs must be {len(problems)} positive numbers, one for each mesh; got {costs}.")
-    by_level = (*[_at_nodes_of(problems[-1], outputs)] * (len(problems) - 1), outputs)
+    by_level = outputs_by_level(problems, outputs)
     job: dict[str, Any] = {"problems": problems, "outputs": by_level, "sampling": sampling, "control": control}
     with Run(rng, executor, progress, **job) as run:
         _carry_out(run, means, variances, given)
@@ -80,34 +77,6 @@ def multilevel(
                 stacklevel=2,
             )
     return results
-
-
-def _posed(problem: Any, meshes: Iterable[Any]) -> tuple[Problem, ...]:
-    """The problems, coarsest first, all with the expansions of the finest."""
-    build, series = getattr(problem, "with_mesh", problem), [meshes] if isinstance(meshes, skfem.Mesh) else list(meshes)
-    if not callable(build):
-        raise TypeError(f"multilevel needs a problem, or a function from a mesh to one; got {problem!r:.80}.")
-    if strangers := [mesh for mesh in series if not isinstance(mesh, skfem.Mesh)]:
-        raise TypeError(f"meshes must be a list of scikit-fem meshes, but it holds {strangers[0]!r:.80}.")
-    series.sort(key=lambda mesh: mesh.nelements)
-    if len(series) < 2 or any(a.nelements == b.nelements for a, b in pairwise(series)):
-        cells = [mesh.nelements for mesh in series]
-        raise ValueError(f"multilevel needs 2 or more meshes that differ in their number of cells, got {cells}.")
-    finest = problem if getattr(problem, "mesh", None) is series[-1] else build(series[-1])
-    # White noise is cut to suit each mesh. Its leading germs are the same on all.
-    sources = getattr(getattr(finest, "_inputs", None), "sources", {})
-    with reusing({field: own for field, own in sources.items() if own._pointwise or own._seeded}):
-        return (*(build(mesh) for mesh in series[:-1]), finest)
-
-
-def _at_nodes_of(finest: Problem, outputs: Any) -> Any:
-    evaluator = prepare(finest, outputs, 1)
-
-    def moved(name: str, output: Any) -> Any:
-        whole_mesh = is_dataclass(output) and getattr(output, "at", False) is None
-        return replace(output, at=evaluator.describe(name)[1]) if whole_mesh else output
-
-    return outputs and {name: moved(name, output) for name, output in outputs.items()}
 
 
 def _carry_out(run: Run, means: Accuracy, variances: Accuracy, costs: Array | None) -> None:

@@ -45,16 +45,17 @@ class Run:
                 require_germs(self.worker.evaluators[-1].expansions, method)
         evaluators = self.worker.evaluators
         self._inputs = approximations(evaluators[-1])
-        self._cells = tuple((int(e.mesh.nelements), e.cell_size) for e in evaluators) if len(evaluators) > 1 else ()
+        levels = zip(job["problems"], evaluators, strict=True) if len(evaluators) > 1 else ()
+        self._cells = tuple((int(problem.mesh.nelements), evaluator.cell_size) for problem, evaluator in levels)
         self.tallies = [Tally() for _ in evaluators]
-        self.targets, self._expected = [0] * len(evaluators), [0] * len(evaluators)
+        self.targets, self.expected = [0] * len(evaluators), [0] * len(evaluators)
         #: The work of a sample of each level, for the progress bar.
         self._weights = [1.0] * len(evaluators)
         self._bar: Any = None
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            self._dispatcher = stack.enter_context(closing(Dispatcher(self.worker, self._executor, self._expected)))
+            self._dispatcher = stack.enter_context(closing(Dispatcher(self.worker, self._executor, self.expected)))
             self._stack = stack.pop_all()
         return self
 
@@ -83,8 +84,8 @@ class Run:
 
     def expect(self, samples: Iterable[int], weights: Iterable[float] | None = None) -> None:
         """Say how many samples each level is now thought to need, and how much work one of each is."""
-        self._expected[:], self._weights = samples, self._weights if weights is None else list(weights)
-        total, done = self._work(self._expected), self._work(tally.tried for tally in self.tallies)
+        self.expected[:], self._weights = samples, self._weights if weights is None else list(weights)
+        total, done = self._work(self.expected), self._work(tally.tried for tally in self.tallies)
         if self._bar is None:
             self._bar = self._stack.enter_context(progress_bar(total, "samples", self._progress))
         # Work from a checkpoint, or weighed anew, must not count towards the speed.
@@ -94,7 +95,7 @@ class Run:
         self._bar.n, self._bar.total = done, total
 
     def steps(self, spans: Iterable[Span]) -> Generator[None, None, None]:
-        """Sample the spans, and pause after each addition to the tallies. None of those straddles two spans."""
+        """Sample the spans, and pause after each addition to the tallies."""
         with closing(self._dispatcher.pieces(spans)) as pieces:
             for level, piece in pieces:
                 self.tallies[level] += self._left_out(level, piece) if isinstance(piece, Fault) else piece
