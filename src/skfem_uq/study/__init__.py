@@ -11,6 +11,7 @@ from ._perturbation import Perturbation, perturbation
 from ._results import Results
 from ._sensitivity import Sensitivity
 from ._statistic import Statistic
+from ._storage import load
 from ._studies import propagate_covariance, solve
 from ._validate import Validation, validate
 
@@ -27,6 +28,7 @@ __all__ = [
     "Validation",
     "convergence",
     "germ_function",
+    "load",
     "monte_carlo",
     "multilevel",
     "perturbation",

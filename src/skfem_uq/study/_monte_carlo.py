@@ -1,5 +1,6 @@
 """Monte Carlo, to a number of samples or to an accuracy."""
 
+import os
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
@@ -33,6 +34,7 @@ def monte_carlo(
     control: bool = False,
     keep: Collection[str] = (),
     executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     max_failures: int = 0,
     progress: bool | None = None,
 ) -> Results:
@@ -64,6 +66,9 @@ def monte_carlo(
     executor
         A `concurrent.futures` executor or a Dask ``Client``; each worker computes on one core. By default all
         cores of this machine are used.
+    checkpoint
+        A file that the work is saved to as it goes. The same call resumes from it, and more `samples` or a
+        smaller tolerance extends it.
     max_failures
         How many samples may raise an error or give NaN, and be left out with a warning: see `Results.failed`.
         One more ends the run with its error, which has the attributes ``sample``, ``replay()`` and ``results``.
@@ -77,12 +82,13 @@ def monte_carlo(
     job: dict[str, Any] = {"sampling": sampling, "control": control, "keep": keep}
     job |= {"stepped": True} if accuracy else {"samples": samples}
     most_failures = whole(max_failures, "max_failures", least=0)
-    run = Run(rng, executor, progress, most_failures, problems=(problem,), outputs=(outputs,), **job)
+    run = Run(rng, executor, checkpoint, progress, most_failures, problems=(problem,), outputs=(outputs,), **job)
     plan = _Plan(run, samples, accuracy, keep)
     if outputs is not None:
         plan.check(outputs)
     with run:
         plan.carry_out()
+        run.save(now=True)
     record = run.record()
     if not record.has_results:
         raise ValueError(f"statistics need 2 samples that do not fail. Left out: {listed(run.tallies[0].failed)}")

@@ -1,5 +1,6 @@
 """Multilevel Monte Carlo (Giles, Oper. Res. 56, 2008): many samples on coarse meshes, and few on fine ones."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -32,6 +33,7 @@ def multilevel(
     control: bool = False,
     costs: Sequence[float] | None = None,
     executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Multilevel:
     """The means and variances on the finest mesh, at little more than the cost of the coarsest.
@@ -65,8 +67,9 @@ def multilevel(
         raise ValueError(f"costs must be {len(problems)} positive numbers, one for each mesh; got {costs}.")
     by_level = outputs_by_level(problems, outputs)
     job: dict[str, Any] = {"problems": problems, "outputs": by_level, "sampling": sampling, "control": control}
-    with Run(rng, executor, progress, **job) as run:
+    with Run(rng, executor, checkpoint, progress, **job) as run:
         _carry_out(run, means, variances, given)
+        run.save(now=True)
     results = run.record().results()
     assert isinstance(results, Multilevel)
     for name, statistic in results.items():

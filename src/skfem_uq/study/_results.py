@@ -1,5 +1,6 @@
 """What a study returns."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -89,6 +90,12 @@ class Results(ResultsDisplay):
 
     def __len__(self) -> int:
         return len(self._statistics)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all of these results to one file, for `load`. An existing file is replaced only by a complete one."""
+        from ._storage import save
+
+        save(self, path)
 
     def __repr__(self) -> str:
         rows = [[name, str(s.mean.shape), span(s.mean), span(s.std), span(s.stderr)] for name, s in self.items()]

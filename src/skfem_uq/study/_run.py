@@ -1,20 +1,24 @@
 """A sampling study under way: it gathers tallies, shows progress, and keeps its work when something goes wrong."""
 
+import os
 import secrets
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 from .._arrays import Seed
 from .._progress import progress_bar
+from ._checkpoint import Checkpoint
 from ._dispatch import Dispatcher
 from ._germs import checked_sampling, key_of, require_germs
 from ._job import Fault, Job, Span, Worker
 from ._pools import check_executor
 from ._record import Record
 from ._results import approximations, labels
+from ._resume import check_resumable
 from ._tally import Failure, Tally
 
 
@@ -28,6 +32,7 @@ class Run:
         self,
         rng: Seed,
         executor: Any,
+        checkpoint: str | os.PathLike[str] | None,
         progress: bool | None,
         max_failures: int = 0,
         **job: Any,
@@ -37,6 +42,7 @@ class Run:
         if not isinstance(job["control"], bool):
             raise TypeError(f"control must be True or False, got {job['control']!r:.80}.")
         self._executor, self._progress, self._max_failures = executor, progress, max_failures
+        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
         self._unseeded, rng = rng is None, secrets.randbits(63) if rng is None else rng
         self._seed = int(rng) if isinstance(rng, Integral) else None
         self.worker = Worker(Job(key=key_of(rng), tolerant=max_failures > 0, **job))
@@ -55,6 +61,8 @@ class Run:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
+            if self._checkpoint is not None and (stored := stack.enter_context(self._checkpoint)) is not None:
+                self._resume(stored, self._checkpoint)
             self._dispatcher = stack.enter_context(closing(Dispatcher(self.worker, self._executor, self.expected)))
             self._stack = stack.pop_all()
         return self
@@ -63,6 +71,10 @@ class Run:
         with self._stack:
             if error is None:
                 return
+            try:
+                self.save(now=True)
+            except OSError as failure:
+                error.add_note(f"The checkpoint holds only the work up to its last complete write: {failure}")
             error.results = record.results() if (record := self.record()).has_results else None
 
     def record(self) -> Record:
@@ -81,6 +93,10 @@ class Run:
             tuple(self.tallies),
             tuple(self.targets),
         )
+
+    def save(self, now: bool = False) -> None:
+        if self._checkpoint is not None and self.tallies[0].count:
+            self._checkpoint.update(self.record, sum(tally.tried for tally in self.tallies), now)
 
     def expect(self, samples: Iterable[int], weights: Iterable[float] | None = None) -> None:
         """Say how many samples each level is now thought to need, and how much work one of each is."""
@@ -101,9 +117,17 @@ class Run:
                 self.tallies[level] += self._left_out(level, piece) if isinstance(piece, Fault) else piece
                 self._bar.update(self._work(tally.tried for tally in self.tallies) - self._bar.n)
                 yield
+                self.save()
 
     def _work(self, samples: Iterable[int]) -> int:
         return round(sum(weight * count for weight, count in zip(self._weights, samples, strict=True)))
+
+    def _resume(self, stored: Record, checkpoint: Checkpoint) -> None:
+        if self._unseeded:
+            self._seed, self.worker.job = stored.seed, replace(self.worker.job, key=stored.key)
+        check_resumable(stored, self.record(), self.worker, checkpoint.name)
+        self.tallies, self.targets = list(stored.tallies), list(stored.targets)
+        checkpoint.saved = sum(tally.tried for tally in self.tallies)
 
     def _left_out(self, level: int, fault: Fault) -> Tally:
         error: Any = fault.error
