@@ -175,6 +175,7 @@ def test_estimators_against_a_direct_sum():
         (lambda: FIELDS["poisson"].draw([(0, 0), (1, 1)]), TypeError, "uq.Box"),
         (lambda: FIELDS["poisson"].draw(uq.Box((0, 0), (1, 0))), ValueError, "width on every axis"),
         (lambda: FIELDS["poisson"].discretize(box(2), uq.KarhunenLoeve()), TypeError, "no finite germs"),
+        (lambda: uq.Diffusion(uq.mesh.box((0, 0), (1, 1), cells=1), FIELDS["poisson"]), TypeError, "Inclusions"),
         (lambda: ms.CoxPoints(uq.WhiteNoise()), TypeError, "values at points"),
         (lambda: ms.NeymanScottPoints(parent_intensity=1, offspring=stats.gamma(2), radius=1), ValueError, "whole"),
         (lambda: ms.estimate_intensity([[0.0, 2.0], [0.0, 0.0]], box(2)), ValueError, "outside the box"),

@@ -123,6 +123,12 @@ def test_periodic_media_repeat(name):
         assert_array_equal(left, right)
 
 
+def test_a_period_that_is_too_short_is_reported():
+    with pytest.warns(UserWarning, match="too short"):
+        expansion = LAWS["level cut"](periodic=True).discretize(uq.Box(0, 2))
+    assert expansion.covariance_error == pytest.approx(2 * SMOOTH.correlation([2, 4]).sum(), abs=1e-3)
+
+
 def test_estimators_on_a_ball():
     x = np.array(np.meshgrid(*(np.arange(n) * h for n, h in [(60, 1), (70, 0.9), (50, 1.2)]), indexing="ij"))
     image = 255 * (np.linalg.norm(x - 30, axis=0) < 20).astype(np.uint8)
@@ -169,6 +175,7 @@ def test_properties_by_phase():
     ("make", "error", "words"),
     [
         (lambda: ms.Inclusions(SPACED, radius=stats.norm(1, 0.1)), ValueError, "cannot be negative"),
+        (lambda: ms.Inclusions(SPACED, radius=500.0).image(cube(2, 1), shape=2), ValueError, "same units"),
         (lambda: ms.Inclusions(SPACED, radius=2.0).volume_fraction(dim=2), ValueError, "not known.*image"),
         (lambda: ms.Inclusions(np.zeros((9, 2)), radius=1.0), ValueError, "uq.points"),
         (lambda: ms.Inclusions(np.zeros((2, 9)), radius=1.0).image(cube(3, 1), shape=2), ValueError, r"\(3, ...\)"),

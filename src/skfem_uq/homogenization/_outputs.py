@@ -41,6 +41,9 @@ class ApparentStiffness:
     def __post_init__(self) -> None:
         checked_condition("stiffness", self.condition)
 
+    def __call__(self, sample: "ApparentProperties") -> Array:
+        return _own(self, sample).stiffness(self.condition)
+
 
 @dataclass(frozen=True)
 class ApparentConductivity:
@@ -50,6 +53,9 @@ class ApparentConductivity:
 
     def __post_init__(self) -> None:
         checked_condition("conductivity", self.condition)
+
+    def __call__(self, sample: "ApparentProperties") -> Array:
+        return _own(self, sample).conductivity(self.condition)
 
 
 class ApparentProperties:
@@ -84,6 +90,12 @@ class ApparentProperties:
         if (kind := checked_condition(quantity, condition)) not in self._found:
             self._found[kind] = frozen(self._solve(kind))
         return self._found[kind]
+
+
+def _own(output: object, sample: object) -> ApparentProperties:
+    if not isinstance(sample, ApparentProperties):
+        raise TypeError(f"{output} is an output of uq.Homogenization(mesh, medium), which sets its own conditions.")
+    return sample
 
 
 def check_quantity(asked: str, given: str) -> None:

@@ -75,7 +75,6 @@ class Evaluator:
                     self._problem._cell(kind)
             except ValueError as error:
                 raise ValueError(f"output {name!r}: {error}") from None
-            return lambda sample: sample._matrix(quantity, output.condition)
         if isinstance(output, type) or not callable(output):
             raise TypeError(
                 f"output {name!r} must be uq.Apparent{self._problem._quantity.title()}(...), or a function of the "

@@ -88,7 +88,7 @@ class Made(Expansion):
     _parents: tuple[Any, ...]
 
     def __init__(self, recipe: Any, *parents: Expansion) -> None:
-        self.recipe, self.shape, self._pointwise = recipe, recipe.shape, recipe._pointwise
+        self.recipe, self.shape = recipe, recipe.shape
         self._adopt(*parents)
         self._dim = next((parent._dim for parent in parents if parent._dim), None)
         self._seeded = any(root._seeded for root in self._roots)

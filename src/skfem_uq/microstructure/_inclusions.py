@@ -22,6 +22,8 @@ from ._two_phase import TwoPhase
 
 #: The share of the radii of an unbounded law that are cut to a largest one.
 _TAIL = 1e-9
+#: The most balls that may cover a place on average.
+_LAYERS = 100
 
 
 class Inclusions(OnPoints, TwoPhase):
@@ -142,6 +144,16 @@ class Inclusions(OnPoints, TwoPhase):
 
     def _margin(self, box: Box) -> float:
         return self._largest * (1 if self.overlap else 3)
+
+    def _check(self, made: Made) -> None:
+        super()._check(made)
+        box, points = made._parents[0].box, made._parents[1].recipe
+        layers = points._density(box) * self._mean(ball_volume, len(box.lower))
+        if self.overlap and layers > _LAYERS and not points._bounded:
+            raise ValueError(
+                f"{self!r} covers all of space, {layers:.3g} times over. Check that the radius and the intensity "
+                "are in the same units."
+            )
 
     def _balls(self, draw: Draw, window: Box) -> tuple[Pattern, Array]:
         centres = draw.within(grown(window, self._margin(window)))

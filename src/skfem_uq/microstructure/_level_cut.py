@@ -1,5 +1,6 @@
 """The excursion set of a Gaussian field."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._arrays import Array, finite
+from .._arrays import Array, finite, show
 from .._quadrature import sphere_rule
 from ..covariance import Covariance, Matern, Nugget
 from ..covariance._combined import Product, Sum
@@ -15,7 +16,6 @@ from ..covariance._elementary import Elementary
 from ..fields import Box, Expansion, Field, FourierSeries, GaussianField
 from ..fields._domains import Support, as_support
 from ..fields._samplers import Sampler
-from ..fields._spectrum import warn_if_inaccurate
 from ..fields._translation import unit_covariance
 from ..fields._wave_sum import WaveSum
 from ._balls import distances
@@ -182,7 +182,13 @@ class _PeriodicGerm(GaussianField):
         harmonics = int(min(np.ceil((reach * period).max() / (2 * np.pi)), _HARMONICS[dim - 1]))
         around = as_support(Box(support.center - period, support.center + period)) | support
         waves = FourierSeries(period=period, harmonics=harmonics)._waves(model, around)
-        warn_if_inaccurate(model, 1 - (total := waves.variances.sum()))
+        if abs((total := waves.variances.sum()) - 1) > 0.01:
+            cause = "too short for its correlation" if total > 1 else "too long for so fine or rough a model"
+            warnings.warn(
+                f"a periodic level cut misses the covariance {model!r} by {abs(total - 1):.1%} of the variance: the "
+                f"period {show(period)} is {cause}. Its volume fraction is still exact.",
+                stacklevel=2,
+            )
         return WaveSum(self, replace(waves, variances=waves.variances / total, covariance_error=abs(1 - total)))
 
 

@@ -66,7 +66,6 @@ class PointField(PointsDisplay, Derived):
     """
 
     size = None
-    _pointwise = False
     #: Whether the points end somewhere, or else go on alike through all space.
     _bounded = False
     #: Whether they end because they are drawn only around the domain.

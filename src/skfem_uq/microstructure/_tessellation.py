@@ -84,7 +84,7 @@ def tessellate(source: Callable[[Box], Pattern], box: Box, margin: float, clip: 
 def _cells(seeds: Pattern, box: Box, clip: bool) -> tuple[Faces, Array]:
     """The faces of the cells that are asked for, and an inner point for the cell of each seed."""
     dim, count = seeds.x.shape
-    check_memory(count * (300, 3000)[dim - 2], f"the polytopes of {count:,} cells", "Use a smaller box.")
+    check_memory(count * (600, 2000)[dim - 2], f"the polytopes of {count:,} cells", "Use a smaller box.")
     x, half = seeds.x - (middle := (box.lower + box.upper)[:, None] / 2), sides(box) / 2
     if len(twins := tree_of(x).query_pairs(1e-11 * np.abs(x).max(), output_type="ndarray")):
         raise ValueError(

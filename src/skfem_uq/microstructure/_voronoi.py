@@ -65,15 +65,14 @@ class Voronoi(GrainsDisplay, OnPoints):
         """The cells of one draw as polygons or polyhedra, with their measures.
 
         They are the whole cells of the seeds in the box, and so a fair sample of the typical cell. With `clip`
-        they are all cells that meet the box, cut at its faces. Given points that are not periodic have nothing
-        around them, and their cells are always cut.
+        they are all cells that meet the box, cut at its faces. Unless they are periodic, given points and those
+        of a varying intensity end somewhere, and their cells are always cut.
         """
         made = self.discretize(solid_box(box))
         if made._dim == 1:
             raise ValueError("cells are measured in 2D or 3D, and the box is 1D.")
         draw, bounded = self._draw(made, made.draw(rng=rng).germs), self.points._bounded and not self.periodic
-        clip = clip or (bounded and not self.points._generated)
-        return tessellate(lambda window: _seeds(draw, window), box, self._margin(box), clip, bounded)
+        return tessellate(lambda window: _seeds(draw, window), box, self._margin(box), clip or bounded, bounded)
 
     def _margin(self, box: Box) -> float:
         if not (density := self.points._density(box)) and not self.points._bounded:
