@@ -232,7 +232,7 @@ def test_refusals():
         uq.solve(problem, CONDUCTING)
     with pytest.raises(ValueError, match="that the medium is made of"):
         uq.solve(problem, {"share": lambda s: s.mean(SPOTS)})
-    with pytest.raises(TypeError, match="an output of uq.Homogenization"):
+    with pytest.raises(TypeError, match=r"an output of uq\.Homogenization"):
         uq.solve(uq.Elasticity(mesh, SOLID, plane="strain", conditions=[uq.Dirichlet("xmin", 0)]), EVERY)
     with pytest.raises(TypeError, match="ApparentStiffness"):
         uq.solve(problem, {"u": uq.Displacement()})
