@@ -87,6 +87,14 @@ def test_waves_differ_from_draw_to_draw(name):
     assert 1e-3 < found.std.max() / np.abs(found.mean).max() < 3
 
 
+def test_pores_leave_waves_a_usable_time_step():
+    solid, porous = (
+        uq.solve(uq.Waves(square(), material, plane="strain", duration=1.0), {"step": lambda s: s.stable_step}, rng=1)
+        for material in (SOFT, ms.Porous(MEDIA["hard core"], SOFT))
+    )
+    assert 0.1 < porous["step"] / solid["step"] < 1
+
+
 def test_waves_take_stiffness_and_density_by_phase():
     def layers(left, right):
         return lambda x: np.where(x[0] < 0.55, left, right)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, number
+from ..fields import Field
 from ..materials import Material, nearest_isotropic
 from ..materials._mandel import BASIS
 from ._two_phase import TwoPhase, checked_medium
@@ -45,17 +46,16 @@ class Composite(Material):
 class Porous(Material):
     """A `solid` with pores in the marked phase of a medium.
 
-    The pores hold the solid with its stiffness and density times `softness`. That keeps loose grains from
-    floating, and the speed of waves in the pores from setting the time step.
+    The pores hold the solid with its stiffness times `softness`, which keeps loose grains from floating, and its
+    density times `lightness`. Lighter pores shorten the time step of `Waves`, as the root of their density.
     """
 
-    def __init__(self, medium: TwoPhase, solid: Material, *, softness: float = 1e-6) -> None:
-        self.medium, self.solid, self.softness = checked_medium(medium), _checked(solid, "solid"), softness
-        if not 1e-10 <= number(softness, "softness") <= 1:
-            raise ValueError(f"softness must lie between 1e-10 and 1, got {softness:g}.")
+    def __init__(self, medium: TwoPhase, solid: Material, *, softness: float = 1e-6, lightness: float = 0.01) -> None:
+        self.medium, self.solid = checked_medium(medium), _checked(solid, "solid")
+        self.softness, self.lightness = _share(softness, "softness"), _share(lightness, "lightness")
         self._fields, self._constituents, self.density = (medium, *solid._fields), (solid,), None
         if (density := solid._density) is not None:
-            light = softness * density if isinstance(density, float) else density.map(_Scaled(softness))
+            light = density.map(_Scaled(lightness)) if isinstance(density, Field) else lightness * density
             self.density_field = medium.where(inside=light, outside=density)
 
     def _stiffness(self, *values: Array) -> Array:
@@ -63,7 +63,7 @@ class Porous(Material):
         return factor[..., None, None] * self.solid._stiffness(*values[1:])
 
     def __repr__(self) -> str:
-        return f"Porous({self.medium!r}, {self.solid!r}, softness={self.softness:g})"
+        return f"Porous({self.medium!r}, {self.solid!r}, softness={self.softness:g}, lightness={self.lightness:g})"
 
 
 class Polycrystal(Material):
@@ -123,6 +123,12 @@ class _Scaled:
 
     def __call__(self, values: Array) -> Array:
         return self.factor * values
+
+
+def _share(value: Any, name: str) -> float:
+    if not 1e-10 <= (share := number(value, name)) <= 1:
+        raise ValueError(f"{name} must lie between 1e-10 and 1, got {share:g}.")
+    return share
 
 
 def _checked(material: Any, name: str) -> Material:
