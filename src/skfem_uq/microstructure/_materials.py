@@ -48,6 +48,8 @@ class Porous(Material):
 
     The pores hold the solid with its stiffness times `softness`, which keeps loose grains from floating, and its
     density times `lightness`. Lighter pores shorten the time step of `Waves`, as the root of their density.
+    Under `Waves`, slivers of solid in cut cells ring if the pores are very soft: ``softness=0.01`` is more accurate
+    unless the mesh is very fine.
     """
 
     def __init__(self, medium: TwoPhase, solid: Material, *, softness: float = 1e-6, lightness: float = 0.01) -> None:
