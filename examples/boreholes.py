@@ -39,7 +39,7 @@ assert after.std < before.std / 2 and abs(after.mean - true) < 3 * after.std
 
 x, expansion = np.mgrid[-15:15:121j, 0:10:41j], posterior.discretize(mesh)
 draws = expansion.at(x)(np.random.default_rng(2).standard_normal((samples, expansion.size)))
-figure = Figure(figsize=(12, 4.6), layout="constrained")
+figure = Figure(figsize=(12, 5.2), layout="constrained")
 *maps, histogram = figure.subplots(2, 2).flat
 titles = ["true modulus (MPa)", "conditional mean (MPa)", "conditional standard deviation (MPa)"]
 for axes, title, values, top in zip(
@@ -47,7 +47,7 @@ for axes, title, values, top in zip(
 ):
     figure.colorbar(axes.pcolormesh(*x, values, vmin=0, vmax=top), ax=axes, shrink=0.8)
     axes.plot(*holes, "w.", markersize=3)
-    axes.set(title=title, aspect="equal")
+    axes.set(title=title, aspect="equal", yticks=[0, 5, 10])
 histogram.hist([before.samples, after.samples], 40, histtype="step", label=["before", "after"])
 histogram.axvline(true, color="k", label="true")
 histogram.set_xlabel("settlement (mm)")

@@ -37,11 +37,11 @@ peak = mc["peak"]
 print(f"random sheet:  peak {peak.mean:.0f} ± {peak.stderr:.0f} MPa, 95% quantile {peak.quantile(0.95):.0f} MPa")
 
 if uq.plot.can_render():
-    plotter = uq.plot.plotter(shape=(1, 2), window_size=(1400, 480))
+    plotter = uq.plot.plotter(shape=(1, 2), window_size=(1400, 540))
     for column, (array, title) in enumerate([("von_mises_mean", "mean"), ("von_mises_std", "standard deviation")]):
         plotter.subplot(0, column)
-        bar = {"title": f"von Mises stress, {title} (MPa)", "fmt": "%.0f", "position_x": 0.2, "position_y": 0.03}
-        bar |= {"height": 0.14, "title_font_size": 18, "label_font_size": 16}
+        bar = {"title": f"von Mises stress, {title} (MPa)\n", "fmt": "%.0f", "position_x": 0.2, "position_y": 0.03}
+        bar |= {"height": 0.1, "title_font_size": 18, "label_font_size": 16}
         plotter.add_mesh(mc.to_pyvista(), scalars=array, cmap="inferno", lighting=False, scalar_bar_args=bar)
         plotter.view_xy()
         plotter.camera.zoom(1.5)
