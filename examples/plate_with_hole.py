@@ -44,7 +44,7 @@ if uq.plot.can_render():
         bar |= {"height": 0.1, "title_font_size": 18, "label_font_size": 16}
         plotter.add_mesh(mc.to_pyvista(), scalars=array, cmap="inferno", lighting=False, scalar_bar_args=bar)
         plotter.view_xy()
-        plotter.camera.zoom(1.5)
+        plotter.camera.zoom(1.35)
     uq.plot.show(plotter, save="plate_with_hole.png")
 else:
     mc.plot(save="plate_with_hole.png")
