@@ -23,7 +23,6 @@ def check_green(mesh, source, receivers, duration, **options):
     errors = [
         misfit(found[:, k], force @ green(np.subtract(x, source), problem.times)) for k, x in enumerate(receivers)
     ]
-    print(problem, np.round(errors, 4))
     assert max(errors) < 0.01
 
 
@@ -76,16 +75,12 @@ def test_the_rayleigh_speed():
     near, far = (peak_time(problem.times, u) for u in one(problem, uq.Seismogram(at=[[0, 900], [0, 0]]))[1])
     eta = (VS / VP) ** 2
     roots = np.roots([1, -8, 24 - 16 * eta, -16 * (1 - eta)])
-    print(900 / (far - near), VS * np.sqrt(roots.real.min()))
     assert 900 / (far - near) == pytest.approx(VS * np.sqrt(roots.real.min()), rel=0.002)
 
 
-@pytest.mark.parametrize("wave", [0, 2])  # wave 1 moves out of the plane
-def test_a_front_arrives_at_the_group_velocity(wave):
-    crystal, n = (
-        uq.materials.cubic(c11=6e9, c12=2e9, c44=3e9, density=RHO),
-        [np.cos(0.56), np.sin(0.56), 0],
-    )  # clear of the cusps
+@pytest.mark.parametrize(("wave", "angle"), [(0, 0.3), (2, 0.56)])  # in the plane, and clear of the cusps
+def test_a_front_arrives_at_the_group_velocity(wave, angle):
+    crystal, n = uq.materials.cubic(c11=6e9, c12=2e9, c44=3e9, density=RHO), [np.cos(angle), np.sin(angle), 0]
     ray, polarization = crystal.group_velocities(n)[wave], crystal.polarizations(n)[wave]
     speed, turn = np.linalg.norm(ray), Rotation.from_euler("z", -np.arctan2(ray[1], ray[0]))
     assert speed > 1.005 * crystal.phase_speeds(n)[wave]
@@ -105,7 +100,6 @@ def test_reciprocity_in_a_random_medium(dim):
         probe @ one(waves(mesh, rock, at=x, force=force, duration=0.5, conditions=conditions), uq.Seismogram(y), rng=3)
         for x, force, y, probe in [(a, f, b, g), (b, g, a, f)]
     )
-    print(misfit(there, back))
     assert misfit(there, back) < 1e-4
 
 
@@ -117,7 +111,6 @@ def test_energy_stays_bounded_for_100000_steps_with_a_sliver():
     result = uq.solve(
         waves(mesh, rock, duration=95_000 * limit, **options), {"e": uq.Energy(), "dt": lambda s: s.step}, 0
     )
-    print(np.ptp(result["e"]) / result["e"][0])
     assert 95_000 * limit / result["dt"] >= 99_999.9 and np.ptp(result["e"]) < 1e-2 * result["e"][0]
 
 
@@ -199,7 +192,6 @@ def test_echoes_are_below_one_per_cent_of_the_direct_wave(case):
         for mesh, conditions in [(small, uq.Absorbing(lambda x: (x[1] < 0) | (top is None))), (large, [])]
     )
     echoes = np.linalg.norm(near - far, axis=0).max(axis=1) / np.linalg.norm(far, axis=0).max(axis=1)
-    print(case, echoes.max())
     assert echoes.max() < 0.01
 
 
@@ -226,7 +218,6 @@ def test_layers_are_stable_for_20_crossings_of_the_triclinic_matrix(reading):
     mesh, options = uq.mesh.box([-50] * dim, [50] * dim, cells=5), {"at": [3] * dim, "force": [1] * dim}
     options |= {"material": TRICLINIC if reading == "mandel" else material, "duration": 20 * 100 / 579}
     energy = one(waves(mesh, conditions=uq.Absorbing(everywhere, thickness=100), **options), uq.Energy())
-    print(energy[-100:].max() / energy.max())
     assert np.abs(energy[-100:]).max() < 1e-6 * energy.max()
 
 

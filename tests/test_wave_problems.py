@@ -132,6 +132,8 @@ def test_any_function_is_a_wavelet():
     assert misfit(one(own, uq.Seismogram(at=X)), one(small(duration=0.4, times=own.times), uq.Seismogram(at=X))) < 1e-3
     for wavelet, low, high in (lambda t: np.tanh(40 * (t - 0.2)) + 1, 20, 25), (lambda t: np.sin(60 * t) ** 3, 28, 36):
         assert low < small(wavelet=wavelet, duration=2.0, degree=6)._model.frequency < high
+    sudden = small(wavelet=lambda t: t > 0.1)
+    assert len(sudden.times) == 1001 and not one(sudden, uq.Energy())[:370].any()
 
 
 def test_coarse_meshes_get_a_warning():
@@ -188,6 +190,7 @@ _DART = skfem.MeshQuad(np.array([[0, 150, 60, 0], [0, 0, 50, 100.0]]), np.arange
         ({"degree": 2.5}, TypeError, "integer"),
         ({"duration": 0}, ValueError, "duration must be positive"),
         ({"duration": 1e12}, MemoryError, "units"),
+        ({"conditions": uq.Absorbing(everywhere, thickness=1e6)}, MemoryError, "unknowns"),
         ({"precision": "half"}, ValueError, '"single" or "double"'),
         ({"times": [0.1, 0.3]}, ValueError, "between 0 and the duration"),
         ({"times": [0.2, 0.1]}, ValueError, "rising"),

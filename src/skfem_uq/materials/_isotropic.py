@@ -81,7 +81,7 @@ class Isotropic(Material):
 
     def _lame(self, *values: Array) -> tuple[Array, Array]:
         remaining = iter(values)
-        given = [*self._given.values(), self._density if "vp" in self._given else 1.0]
+        given: list[Any] = [*self._given.values(), self._density if "vp" in self._given else 1.0]
         *pair, density = np.broadcast_arrays(*(next(remaining) if isinstance(v, Field) else v for v in given))
         check_densities(density)
         with np.errstate(divide="ignore", invalid="ignore"):

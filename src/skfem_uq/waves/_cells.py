@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,14 @@ class Cells:
     @property
     def order(self) -> int:
         return round(self.offsets.shape[1] ** (1 / self.offsets.shape[2])) - 1
+
+    def affine(self, dtype: Any) -> bool:
+        """Whether all are parallelograms or parallelepipeds, as far as this precision and the coordinates can tell."""
+        even = lattice(np.linspace(0, 1, self.order + 1), self.origins.shape[1])
+        even = np.vstack([even, np.ones(even.shape[1])]).T
+        bends = np.abs((np.eye(len(even)) - even @ np.linalg.pinv(even)) @ self.offsets).max(axis=(1, 2))
+        rounding = 8 * np.spacing(np.abs(self.origins).max())
+        return bool((bends <= rounding + 8 * np.finfo(dtype).eps * np.ptp(self.offsets, axis=1).min(axis=1)).all())
 
     def shapes(self, reference: Array) -> Array:
         """The matrix from `offsets` to those of reference points ``(dim, n)``."""

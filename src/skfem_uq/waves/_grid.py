@@ -81,12 +81,7 @@ class Grid:
         return (slopes.reshape(-1, slopes.shape[-1]) @ offsets).reshape(len(offsets), -1, self.dim, self.dim).mT
 
     def _measure(self) -> tuple[Array, Array]:
-        offsets, count = self.cells.offsets, len(self.nodes)
-        even = lattice(np.linspace(0, 1, self.cells.order + 1), self.dim)
-        even = np.vstack([even, np.ones(even.shape[1])]).T
-        bends = np.abs((np.eye(len(even)) - even @ np.linalg.pinv(even)) @ offsets).max(axis=(1, 2))
-        rounding = 8 * np.spacing(np.abs(self.cells.origins).max())
-        affine = (bends <= rounding + 8 * np.finfo(self.dtype).eps * np.ptp(offsets, axis=1).min(axis=1)).all()
+        count, affine = len(self.nodes), self.cells.affine(self.dtype)
         slopes = np.tensordot(self.weights, self._slopes, 1)[None] if affine else self._slopes
         metric = aligned((len(self.index), len(slopes), self.dim**2, self.lanes), self.dtype)
         volumes = np.empty((count, len(slopes)), self.dtype)
@@ -163,6 +158,8 @@ class Grid:
         if len(x) != self.dim:
             hint = " If each row is a point, pass uq.points(rows)." if x.shape[1] == self.dim else ""
             raise ValueError(f"points must have shape ({self.dim}, ...), got {x.shape}.{hint}")
+        if not x.size:
+            raise ValueError("there must be at least one point.")
         return self.split.place(self._locator(x))
 
     def interpolation(self, x: Array) -> csr_array:

@@ -79,12 +79,22 @@ def flat_patches(cells: Cells, faces: Faces, normals: Array) -> Iterator[Array]:
             yield own
 
 
+def _on_walls(cells: Cells, walls: Sequence[Wall]) -> Array:
+    on = np.zeros((cells.corners.max() + 1, len(walls)), bool)
+    for number, wall in enumerate(walls):
+        on[wall.faces.pick(cells.corners, cells.origins.shape[1]), number] = True
+    return on
+
+
+def layer_vertices(cells: Cells, walls: Sequence[Wall]) -> float:
+    """How many the layers would add, which is about the number of their cells."""
+    return float((np.prod(1.0 + _on_walls(cells, walls) * [wall.count for wall in walls], axis=1) - 1).sum())
+
+
 def extrude(cells: Cells, walls: Sequence[Wall]) -> tuple[Cells, Layers]:
     """Add one layer after another. Each also continues the flanks of the earlier ones, which closes the corners."""
     inside, dim = cells.origins.shape
-    on = np.zeros((cells.corners.max() + 1, len(walls)), bool)
-    for number, wall in enumerate(walls):
-        on[wall.faces.pick(cells.corners, dim), number] = True
+    on = _on_walls(cells, walls)
     sources, marks = np.arange(inside), np.full((inside, 3, dim), -1)
     for number, wall in enumerate(walls):
         flanks = np.nonzero(on[cells.corners[inside:, face_points(2, dim)], number].all(axis=-1))

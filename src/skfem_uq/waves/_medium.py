@@ -106,7 +106,8 @@ class Medium:
     ) -> None:
         self._grid, self.regions, self._inputs, self.plane, self._modulus = grid, regions, inputs, plane, modulus
         self._isotropic = all(isinstance(material, Isotropic) for material, _ in regions)
-        self._lock = Lock()
+        #: Samplers keep plans and buffers, so threads take turns with them.
+        self.lock = Lock()
 
     def draw(self, germs: Array) -> Draw:
         grid, points = self._grid, len(self._grid.weights)
@@ -117,7 +118,7 @@ class Medium:
         varies = any(material.density_field is not None for material in materials)
         density = np.empty((len(grid.nodes), points if varies else 1), grid.dtype)
         small = grid.inside * grid.degree**grid.dim <= 4 * _BLOCK
-        with self._lock:  # samplers keep plans and buffers
+        with self.lock:
             for material, cells, places, sampler in self._kept_blocks if small else self._blocks():
                 values, densities = sampler(germs)
                 packed = (self._packed(material, values) / self._modulus).astype(grid.dtype)

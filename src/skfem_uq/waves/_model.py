@@ -59,7 +59,7 @@ class Body:
         self.dashpots = dashpots(draw, model.dashpots) if len(model.dashpots.cells) else None
         self.stable_step = stable_step(draw, self.mass, model.loads.held, 40)
         if model.step is None:
-            # A jump in a wavelet has all frequencies, and is no reason for endless steps.
+            # Frequencies far beyond those of the mesh are no reason for endless steps.
             accurate = max(1 / (_STEPS * model.frequency), self.stable_step / 8) if model.frequency else np.inf
             longest = min(_SAFETY * self.stable_step, accurate, model.duration / 8)
             self.step = float(model.duration / np.ceil(model.duration / longest))

@@ -23,7 +23,7 @@ from ..mesh._resolution import warn_if_unresolved
 from ..mesh._select import Selection, cell_support
 from ._cells import Split
 from ._grid import Grid
-from ._layers import extrude
+from ._layers import extrude, layer_vertices
 from ._loads import Loads, Placed, as_field, place_condition, place_source
 from ._medium import Medium, fields_of
 from ._model import Model
@@ -104,9 +104,9 @@ class Waves:
         self._arguments |= {"duration": duration, "sources": self.sources, "conditions": self.conditions}
         self._arguments |= {"times": times, "step": step, "precision": precision}
         step, media = None if step is None else positive(step, "step"), _checked(regions(mesh, material, "material"))
-        fits = partial(check_size, mesh.nelements * (dim + 1 if kind.simplex else 1), materials=[m for m, _ in media])
-        fits = partial(fits, dim=dim, degree=self.degree, itemsize=np.dtype(_PRECISIONS[precision]).itemsize)
-        fits(0)
+        count, dtype = mesh.nelements * (dim + 1 if kind.simplex else 1), _PRECISIONS[precision]
+        fits = partial(check_size, count, materials=[m for m, _ in media], dim=dim, degree=self.degree, dtype=dtype)
+        fits(0, not kind.simplex)
 
         geometry = Geometry(mesh)
         geometry.check_cells()
@@ -125,13 +125,13 @@ class Waves:
         layer = partial(survey.layer, frequency=frequency, degree=self.degree)
         walls, dashpots, open_facets = absorbers(geometry, split, cells, absorbing, self.degree, layer)
         _check_supports(placed, open_facets)
-        fits(sum(len(wall.faces.cells) * wall.count for wall in walls))
+        fits(layer_vertices(cells, walls), cells.affine(dtype))
         survey.warn_if_unresolved(frequency, self.degree)
         for each, members in parts:
             warn_if_unresolved(fields_of(each), np.ptp(cells.offsets[members], axis=1) / self.degree)
 
         self._inputs = Inputs(_uses(geometry, media, placed, [first, second]))
-        grid = Grid(geometry, split, *extrude(cells, walls), self.degree, _PRECISIONS[precision])
+        grid = Grid(geometry, split, *extrude(cells, walls), self.degree, dtype)
         medium, forces = Medium(grid, parts, self._inputs, plane, survey.modulus), Loads(grid, self._inputs, placed)
         self._model = Model(
             grid, self._inputs, medium, forces, dashpots, (first, second), self.duration, self.times, frequency, step

@@ -57,7 +57,7 @@ class Run:
         self.model, self.body, self.step = model, body, body.step
         grid, loads = model.grid, model.loads
         # Two steps beyond the end, so that the last time is interpolated like any other.
-        self.count = int(model.duration / self.step + 0.5) + 2
+        self.count = max(int(model.duration / self.step + 0.5), 2) + 2
         check_memory(
             self.count * (4.0 + 2 * len(loads.forces + loads.motions)),
             f"a run of {self.count:,} steps of {self.step:.3g}",
@@ -91,7 +91,8 @@ class Run:
         wavelet, t = drive.placed.wavelet, self.step * np.arange(self.count + 1)
         amplitudes = np.ones(len(t)) if wavelet is None else sampled(wavelet, t)
         greatest = np.abs(amplitudes).max()
-        return drive.values(germs) * greatest, amplitudes / (greatest or 1)
+        with self.model.medium.lock:
+            return drive.values(germs) * greatest, amplitudes / (greatest or 1)
 
     def _table(self, drives: list[tuple[Drive, Array, Array]]) -> tuple[tuple[Array, ...], Array]:
         """The arguments of `push`, and its amplitudes for each step."""

@@ -95,7 +95,7 @@ class WaveSolution:
             return frozen(values[:dim, :dim] if isinstance(output, Stress) else values)
         values = self._recorded(output)
         if isinstance(output, Energy):
-            values = values.sum(axis=0) if output.kind == "total" else values[int(output.kind == "strain")]
+            values = (values.sum(axis=0) if output.kind == "total" else values[int(output.kind == "strain")]).clip(0)
         return frozen(values)
 
     def _at_the_end(self, output: Any) -> Array:

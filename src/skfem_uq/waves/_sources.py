@@ -136,15 +136,16 @@ def sampled(wavelet: Wavelet, t: Array) -> Array:
 
 
 def highest_frequency(wavelet: Wavelet, duration: float) -> float:
-    """Where the spectrum has fallen to 3% of its peak for good; 0 for a constant.
+    """Where the spectrum has fallen to 3% of its peak for good; 0 for a constant, and for a jump, where it never has.
 
     A wavelet that has not died out by the end, such as a ramp, is judged by its rate.
     """
     if isinstance(wavelet, Ricker):
         return 2.5 * wavelet.frequency
-    t = np.linspace(0, duration, 2**15)
+    t = np.linspace(0, duration, 2**17)
     values = sampled(wavelet, t)
     if np.abs(values[-len(t) // 10 :]).max() > 0.1 * np.abs(values).max():
         values = np.gradient(values) * np.sin(np.pi / 2 * np.minimum(4 - 4 * t / duration, 1)) ** 2
     spectrum = np.abs(np.fft.rfft(values, 4 * len(t)))
-    return float(np.flatnonzero(spectrum > 0.033 * spectrum.max()).max(initial=0) / (4 * len(t) * t[1]))
+    last = np.flatnonzero(spectrum > 0.033 * spectrum.max()).max(initial=0)
+    return float(last / (4 * len(t) * t[1])) if last < len(t) else 0.0

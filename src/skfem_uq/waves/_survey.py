@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -133,11 +134,14 @@ def absorbers(
     return walls, faces[np.flatnonzero(bare)], np.flatnonzero(owners >= 0)
 
 
-def check_size(cells: int, layers: float, materials: Sequence[Material], dim: int, degree: int, itemsize: int) -> None:
-    """Refuse what cannot fit even with straight cells, before anything large is made."""
+def check_size(
+    cells: int, layers: float, affine: bool, *, materials: Sequence[Material], dim: int, degree: int, dtype: Any
+) -> None:
+    """Refuse what cannot fit, before anything large is made."""
     moduli = 2 if all(isinstance(material, Isotropic) for material in materials) else (6, 21)[dim - 2]
-    each = (degree + 1) ** dim * (8 + itemsize * moduli * any(material._fields for material in materials))
-    each += degree**dim * (32 + itemsize * (4 * dim - 2))
-    needed = (cells + layers) * each + layers * (degree + 1) ** dim * 2 * dim**2 * itemsize
-    what = f"a wave problem of {(cells + layers) * degree**dim * dim:,.0f} unknowns"
+    numbers = moduli * any(material._fields for material in materials) + (dim**2 + 1) * (not affine)
+    points, nodes, itemsize = (degree + 1) ** dim, degree**dim, np.dtype(dtype).itemsize
+    each = points * (8 + itemsize * numbers) + nodes * (32 + itemsize * (4 * dim - 2))
+    needed = (cells + layers) * each + layers * points * 2 * dim**2 * itemsize
+    what = f"a wave problem of {(cells + layers) * nodes * dim:,.0f} unknowns"
     check_memory(needed / 8, what, "Use fewer cells, a lower degree or thinner absorbing layers.")
