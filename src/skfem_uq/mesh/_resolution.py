@@ -24,7 +24,8 @@ def warn_if_unresolved(fields: Iterable[Field], spacing: Array, stacklevel: int 
         if not terms or model._fixed_dim not in (0, dim):
             continue
         lags = np.eye(dim, len(gaps)) * gaps
-        correlations = sum(term._on(dim)._at_lag(lags) for term in terms) / sum(term.variance for term in terms)
+        covariances = np.sum([term._on(dim)._at_lag(lags) for term in terms], axis=0)
+        correlations = covariances / sum(term.variance for term in terms)
         # A very rough model loses half of its correlation at once, and no mesh would follow it.
         coarse = (correlations < 0.5) & (gaps > 0.5 * min(term._scales(dim).min() for term in terms))
         if coarse.any():
