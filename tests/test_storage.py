@@ -91,7 +91,7 @@ def test_a_killed_run_resumes(path):
         process.kill()
     path.with_name(f".{path.name}.0123abcd.part").write_bytes(b"half a write")
     model = uq.Model(float, stats.norm())
-    assert_same(*(uq.monte_carlo(model, samples=10**3, rng=0, checkpoint=own) for own in (path, None)))
+    assert_same(*(uq.monte_carlo(model, samples=5000, rng=0, checkpoint=own) for own in (path, None)))
     assert not list(path.parent.glob("*.part"))
 
 
@@ -163,6 +163,15 @@ def test_what_counts_as_the_same_problem(path, first, second, same):
         return
     with pytest.raises(ValueError, match="different problem"):
         uq.monte_carlo(exponential(second), samples=210, rng=0, checkpoint=path)
+
+
+def test_a_checkpoint_of_another_microstructure_is_refused(path):
+    def model(intensity):
+        return uq.Model(np.sum, uq.microstructure.PoissonPoints(intensity=intensity), mesh=unit_mesh("quad"))
+
+    uq.monte_carlo(model(30), samples=20, rng=0, checkpoint=path)
+    with pytest.raises(ValueError, match="different problem"):
+        uq.monte_carlo(model(40), samples=30, rng=0, checkpoint=path)
 
 
 def test_damage_is_found_or_harmless(path):

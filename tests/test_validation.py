@@ -58,9 +58,9 @@ def test_disc_converges_at_the_order_of_the_elements(data, material, degree):
 
 
 def test_the_displacement_form_locks_where_the_default_does_not():
-    errors = [
-        mesh_error(disc(NOISE, RUBBER, 0.2, formulation=f), twin(NOISE, RUBBER), X) for f in ("displacement", "auto")
-    ]
+    with pytest.warns(UserWarning, match="locks"):
+        problems = [disc(NOISE, RUBBER, 0.2, formulation=f) for f in ("displacement", "auto")]
+    errors = [mesh_error(problem, twin(NOISE, RUBBER), X) for problem in problems]
     assert errors[0] > 0.3 and errors[1] < 0.01
 
 

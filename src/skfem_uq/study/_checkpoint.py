@@ -56,6 +56,9 @@ class Checkpoint:
         try:
             save_record(record(), self._path)
         except OSError as error:
+            if isinstance(error, PermissionError) and os.name == "nt" and not now:
+                self._due = monotonic() + _INTERVAL  # Windows cannot replace a file while someone reads it
+                return
             error.add_note(f"The checkpoint {self.name} is as it was last written, and the same call resumes from it.")
             self.saved = samples  # so that no second attempt follows as the run ends
             raise

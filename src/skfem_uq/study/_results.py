@@ -22,7 +22,7 @@ _TITLES = {
 
 
 class Approximation(NamedTuple):
-    """How one random input was expanded: see `Expansion.covariance_error`."""
+    """How one random input was expanded: see `Expansion.covariance_error`. One with no finite germs has 0."""
 
     field: str
     germs: int
@@ -30,7 +30,10 @@ class Approximation(NamedTuple):
 
 
 def approximations(evaluator: Evaluator) -> tuple[Approximation, ...]:
-    return tuple(Approximation(repr(e._law or e), int(e.size), float(e.covariance_error)) for e in evaluator.expansions)
+    return tuple(
+        Approximation(repr(e._law or e), 0 if e._seeded else int(e.size), float(e.covariance_error))
+        for e in evaluator.expansions
+    )
 
 
 def labels(evaluator: Evaluator, name: str) -> dict[str, Any]:
@@ -115,7 +118,7 @@ class Results(ResultsDisplay):
     def _notes(self) -> Iterator[str]:
         for field, germs, error in self.inputs:
             accuracy = "cut at the mesh's resolution" if np.isnan(error) else f"covariance error {error:.1e}"
-            yield f"input {field}: {germs:,} germs, {accuracy}"
+            yield f"input {field}: {f'{germs:,} germs, {accuracy}' if germs else 'drawn exactly'}"
         if self.solver is not None:
             effort = f", {self.iterations:.1f} iterations per sample, {self.fallbacks:,} fell back to a direct solve"
             yield f"solver: {self.solver}{effort if self.iterations or self.fallbacks else ''}"

@@ -78,17 +78,24 @@ def _other_values(
             yield f"is of different outputs: {name!r} had shape {tally.sums[name].shape}, and now {found[name].shape}"
         gaps, allowed = np.abs(found[name].ravel() - row), _allowed(tally.sums[name], bool(tally.counts["iterations"]))
         if gaps.max() > allowed:
-            # An output that is zero but for rounding has no scale of its own. A nudge shows how much is noise.
-            nudged = [
-                worker.values(span.level, [germs * (1 + k * 1e-7) for germs in worker.germs(span)]) for k in (1, 2, 3)
-            ]
-            allowed += 10 * max(np.abs(values[0][name][0] - found[name]).max() for values in nudged)
+            allowed += 10 * max(np.abs(_nudged(worker, span, k)[name][0] - found[name]).max() for k in (1, 2, 3))
         if gaps.max() > allowed:
             was, now = row[gaps.argmax()], found[name].flat[gaps.argmax()]
             yield (
                 f"is of a different problem, or different outputs: in sample {span.start}, {name!r} was {was:.10g} "
                 f"and is now {now:.10g}"
             )
+
+
+def _nudged(worker: Worker, span: Span, steps: int) -> dict[str, Array]:
+    """An output that is zero but for rounding has no scale of its own. A nudge shows how much of it is noise.
+
+    Germs that only seed a generator stay as they are, or the draw would be another.
+    """
+    expansions = worker.evaluators[span.level].expansions
+    smooth = np.repeat([not own._seeded for own in expansions], [own.size for own in expansions])
+    fine, *coarse = worker.germs(span)
+    return worker.values(span.level, [fine * (1 + steps * 1e-7 * smooth), *coarse])[0]
 
 
 def _allowed(sums: Sums, iterative: bool) -> float:
