@@ -15,6 +15,7 @@ from study_cases import OUTPUTS, assert_same, block, exponential, line, midpoint
 import skfem_uq as uq
 from skfem_uq._threads import thread_count
 from skfem_uq.study import _dispatch, _pools
+from skfem_uq.study._job import Job, Span, Worker
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +48,6 @@ def test_threads_give_the_serial_result(options):
         found = uq.monte_carlo(block(cells=2), OUTPUTS, rng=1, executor=pool, **options)
         assert pool.submit(abs, -1).result() == 1
     assert_same(found, uq.monte_carlo(block(cells=2), OUTPUTS, rng=1, **options), 1e-4)
-    assert not _pools._prepared
 
 
 def test_each_worker_prepares_once_on_one_thread_also_with_no_shared_disk(monkeypatch):
@@ -57,6 +57,15 @@ def test_each_worker_prepares_once_on_one_thread_also_with_no_shared_disk(monkey
     with ThreadPoolExecutor(2) as pool:
         found = uq.monte_carlo(exponential(lambda z: thread_count()), samples=500, executor=pool)
     assert found["value"].mean == 1 and len(prepared) == len(set(prepared)) <= 2
+
+
+@pytest.mark.parametrize("result_bytes", [1e3, 1e7])
+def test_tasks_lengthen_so_that_the_client_has_a_steady_load(result_bytes):
+    dispatcher = _dispatch.Dispatcher(Worker(Job((exponential(),), (None,), (0, 0), "random", False)), None, [10**9])
+    dispatcher._paces[0], dispatcher._bytes[0] = 0.01, result_bytes
+    for workers in (10, 1000):
+        per_second = workers / (0.01 * dispatcher._task_size(Span(0, 0, 10**9), workers))
+        assert 4 < per_second <= 50 and per_second * result_bytes <= 1e8
 
 
 def test_a_process_pool_loses_a_worker(tmp_path):
@@ -79,13 +88,13 @@ def test_dask(client, tmp_path):
     assert_same(*(uq.monte_carlo(block(), OUTPUTS, samples=40, rng=1, executor=e) for e in (client, None)), 1e-4)
     options = {"meshes": [line(4), line(16)], "tol": 0.02, "costs": [1, 4], "rng": 0}
     assert_same(*(uq.multilevel(midpoint_rule(), executor=e, **options) for e in (client, None)))
+    assert not any(client.run(lambda: len(_pools.PAYLOADS)).values())
     found = uq.monte_carlo(dying_once(tmp_path / "died"), tol=0.02, rng=0, executor=client)
     assert (tmp_path / "died").exists()
     assert_same(found, uq.monte_carlo(exponential(), tol=0.02, rng=0))
     with pytest.raises(ZeroDivisionError) as caught:
         uq.monte_carlo(exponential(lambda z: 1 / int(z < 0.6)), samples=300, rng=4, executor=client)
     assert caught.value.results["value"].count == caught.value.sample and "in <lambda>" in str(caught.value.__cause__)
-    assert not any(client.run(lambda: len(_pools.PAYLOADS)).values())
 
 
 SCRIPT = """

@@ -16,8 +16,9 @@ from ._tally import Tally
 
 #: Work of more seconds than this is worth the start of processes.
 WORTH_PROCESSES = 5.0
-#: A task should last so many seconds, and so many more for each worker: the client then handles a steady number.
-TASK_SECONDS, TASK_SECONDS_PER_WORKER = 0.25, 0.02
+#: A task should last so many seconds, and for each worker so many more, plus the time of its result at so many
+#: bytes a second. The client then has a steady load, however many the workers.
+TASK_SECONDS, TASK_SECONDS_PER_WORKER, _BYTES_PER_SECOND = 0.25, 0.02, 1e8
 #: Tasks are multiples of so many samples, if the problem solves that many together.
 _LANES = 16
 
@@ -52,7 +53,8 @@ class Dispatcher:
         self._pool: Pool | None = None
         self._proven = False
         self._may_start = executor is None and not any(evaluator.threaded for evaluator in worker.evaluators)
-        #: For each level: the latest seconds per sample, and the samples handed back.
+        #: For each level: the latest seconds per sample and size of a tally, and the samples handed back.
+        self._bytes: dict[int, int] = {}
         self._paces: dict[int, float] = {}
         self._reached: dict[int, int] = {}
         #: How often workers died while a sample was the first one due, and the samples that they may have died of.
@@ -97,6 +99,7 @@ class Dispatcher:
         for piece in pieces:
             if isinstance(piece, Tally):
                 self._paces[span.level] = max(piece.seconds / piece.tried, 1e-9)
+                self._bytes[span.level] = piece.nbytes
             yield span.level, piece
         self._reached[span.level] = span.stop
 
@@ -108,8 +111,9 @@ class Dispatcher:
         if any(span.level == s.level and s.start <= span.start < s.stop for s in self._suspects):
             return 1
         batch, expected = min(self._worker.batch(span.level), _LANES), max(self._expected[span.level], span.stop)
-        seconds = TASK_SECONDS + TASK_SECONDS_PER_WORKER * workers
-        size = min(seconds / self._paces.get(span.level, seconds), (expected - span.start) / (2 * workers))
+        turn = workers * (TASK_SECONDS_PER_WORKER + self._bytes.get(span.level, 0) / _BYTES_PER_SECOND)
+        pace = self._paces.get(span.level, float("inf"))
+        size = min((TASK_SECONDS + turn) / pace, max((expected - span.start) / (2 * workers), turn / 4 / pace))
         return min(batch * max(1, round(size / batch)), ceil(expected / workers))
 
     def _distributed(self, pool: Pool, backlog: _Backlog) -> Iterator[tuple[int, Piece]]:

@@ -118,6 +118,14 @@ class Tally:
         return self.tried - len(self.failed)
 
     @property
+    def nbytes(self) -> int:
+        """Of the sums, which do not grow with the samples."""
+        parts = [
+            part for own in self.sums.values() for part in (own.fine, own.coarse, own.change, own.regression) if part
+        ]
+        return sum(array.nbytes for part in parts for array in vars(part).values() if array is not None)
+
+    @property
     def shapes(self) -> dict[str, Shape]:
         return {name: own.shape for name, own in self.sums.items()}
 
