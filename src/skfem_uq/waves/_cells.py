@@ -48,7 +48,11 @@ class Split:
     def __init__(self, geometry: Geometry) -> None:
         self._geometry, mesh, dim = geometry, geometry.mesh, geometry.dim
         bits, vertices = lattice(_ENDS, dim).T, mesh.refdom.p.T
-        self._corners = bits[None]
+        # The axes of a box mesh are put in the order of the coordinates, which makes its metric diagonal.
+        first = geometry.jacobians(Sites(np.zeros(1, np.intp), np.full((dim, 1, 1), 0.25)))[0, 0]
+        axes = np.abs(first).argmax(axis=0)
+        self._axes = axes if len(set(axes)) == dim else np.arange(dim)
+        self._corners = bits[None, :, self._axes]
         if geometry.kind.simplex:
             members = np.array([np.insert(bits, k, 1, axis=1) for k in range(dim + 1)])
             self._corners = members / members.sum(axis=2, keepdims=True) @ vertices
@@ -89,7 +93,7 @@ class Split:
         """The cells and the reference coordinates ``(dim, n)`` of points that were located in the user's mesh."""
         target = sites.reference[:, :, 0]
         if self.parts == 1:
-            return sites.cells, target
+            return sites.cells, target[np.argsort(self._axes)]
         part = tabulate(self._linear, target)[0].argmax(axis=1)
         corners, x = self._corners[part], np.full(target.shape, 0.5)
         for _ in range(8):

@@ -43,6 +43,17 @@ def _shape_slopes(cells: Cells, degree: int) -> Array:
     return basis_slopes(line, points) @ cells.shapes(points)
 
 
+def _diagonal(metric: Array, dim: int) -> Array:
+    """The diagonal of the metric, if that is all of it."""
+    own = np.eye(dim, dtype=bool).ravel()
+    least = np.abs(metric[:, :, own]).min(axis=2, keepdims=True)
+    if (np.abs(metric[:, :, ~own]) > 8 * np.finfo(metric.dtype).eps * least).any():
+        return metric
+    diagonal = aligned((len(metric), 1, dim, metric.shape[3]), metric.dtype)
+    diagonal[...] = metric[:, :, own]
+    return diagonal
+
+
 class Grid:
     """Cells from number `inside` on are in layers. Nodes are numbered as the `schedule` wants them.
 
@@ -99,7 +110,7 @@ class Grid:
             scaled = np.sqrt(np.abs(signed))[..., None, None] * inverse(jacobians)
             scaled[np.abs(scaled) < 1e-15 * np.abs(scaled).max(axis=(2, 3), keepdims=True)] = 0  # no subnormal products
             metric[self.block_of[part], :, :, self.lane_of[part]] = scaled.reshape(*signed.shape, -1)
-        return metric, volumes
+        return _diagonal(metric, self.dim) if affine else metric, volumes
 
     def points(self, cells: Array | slice) -> Array:
         """``(cells, points, dim)``."""

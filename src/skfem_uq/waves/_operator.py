@@ -29,7 +29,7 @@ class Operator:
         self._grid, self._moduli, real, points = grid, draw.moduli, grid.dtype, len(grid.weights)
         self._kernel = sweep_kernel(grid.dim, len(grid.line), grid.lanes)
         self.state, self.mobility = aligned((grid.size, 2, 2 * (grid.dim - 1)), real), np.zeros(grid.size, real)
-        self.memory, self.shift = aligned((blocks, 2, points, grid.dim**2, grid.lanes), real), 0.0
+        self.memory, self.shift = aligned((blocks, 2, grid.dim**2, points, grid.lanes), real), 0.0
         self._rates = layer_rates(grid, damping, step) if damping else self.memory
         self._layer_of = grid.layer_of if damping else np.full_like(grid.layer_of, -1)
         self._rule = lagrange(grid.line, grid.line)[1].astype(real).ravel(), grid.weights.astype(real)

@@ -24,28 +24,34 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
     count, square, strains, width = n**dim, dim * dim, 3 * (dim - 1), 2 * (dim - 1)
     strides = tuple(n**axis for axis in reversed(range(dim)))
     places = np.indices((n,) * dim, np.uint8).reshape(dim, -1).T.copy()
-    # `work` holds the displacements of a block, then its fluxes, then the coefficients of its filters.
-    flux, filters = dim * count, (dim + square) * count
+    # `work` holds the displacements of a block and later its forces; derivatives and later fluxes along axis 0; the
+    # filters of a layer; and the other fluxes of one plane. So little stays in the first-level cache.
+    plane, along, filters, flux = count // n, dim * count, 2 * dim * count, 4 * dim * count
 
     def sweep(  # type: ignore[no-untyped-def]
         first, last, state, mobility, index, done, slopes, weights, metric, moduli, layer_of, rates, shift, memory, work
     ):
         """Advance the blocks from `first` to `last`. Twice their strain energy is left in the last row of `work`.
 
-        `metric` ``(blocks, points or 1, dim², lanes)`` is ``sqrt|J| ∂ξ_a/∂x_j``. `moduli` has the same layout, with
-        λ and μ or the upper triangle of Voigt's matrix. In a layer, ``∂/∂ξ_a`` is divided by ``1 + d_a / (α + iω)``,
-        both in the strain and in the divergence, by the trapezoidal rule: `shift` is ``α dt / 2``, and `rates`
-        ``(layer blocks, dim, n, 2, lanes)`` has the ``d dt / 2`` that depth along an axis adds along it and across.
+        `metric` ``(blocks, points or 1, dim², lanes)`` is ``sqrt|J| ∂ξ_a/∂x_j``, or for boxes its diagonal. `moduli`
+        has the same layout, with λ and μ or the upper triangle of Voigt's matrix.
+
+        In a layer, ``∂/∂ξ_a`` is divided by ``1 + d_a / (α + iω)``, both in the strain and in the divergence, by the
+        trapezoidal rule: `shift` is ``α dt / 2``, and `rates` ``(layer blocks, dim, n, 2, lanes)`` has the
+        ``d dt / 2`` that depth along an axis adds along it and across.
         """
         records, u = vectors(state, width), vectors(work, lanes)
         g, c, r = vectors(metric, lanes), vectors(moduli, lanes), vectors(rates, lanes)
         node, local, full = registers(u, width), registers(u, square), registers(u, square)
         strain, stress, zero, energy = registers(u, strains), registers(u, strains), zeros(u), zeros(u)
+        line = registers(u, n)
         g_step, c_step = square * (metric.shape[1] > 1), moduli.shape[2] * (moduli.shape[1] > 1)
-        g_size, c_size = square * metric.shape[1], moduli.shape[2] * moduli.shape[1]
+        g_size, c_size = metric.shape[2] * metric.shape[1], moduli.shape[2] * moduli.shape[1]
+        ticks = max(c_size // 4, g_size // 2)
         for block in range(first, last):
-            layer = layer_of[block]
+            layer, tick, following = layer_of[block], 0, min(block + 1, len(metric) - 1) * 2 * count
             for p in range(count):
+                tick = _fetch(tick, ticks, block, metric, moduli, lanes)
                 gather(records, index, (block * count + p) * lanes, 0, node)
                 for i in range(dim):
                     u[p * dim + i] = node[i]
@@ -60,59 +66,78 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
                     u[filters + (p * dim + a) * 2] = (node[a] + across) * keep
                     u[filters + (p * dim + a) * 2 + 1] = 2 * keep - 1
 
-            # From the displacement to its gradient, the stress, and the flux along each reference axis.
-            for p in range(count):
-                _fetch(p, block, state, index, metric, moduli, dim, count, lanes)
-                for a in range(dim):
-                    start = (p - places[p, a] * strides[a]) * dim
+            for k in range(plane * dim):
+                tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                _along(u, k, along + k, line, slopes, n, 1, n, plane * dim)
+            for start in range(0, count, plane):
+                # From the displacement to its gradient, the stress, and the flux along each reference axis.
+                for q in range(plane):
+                    p = start + q
+                    tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                    _fetch_nodes(state, index, following + p, lanes)
                     for i in range(dim):
-                        total = zero
-                        for m in range(n):
-                            total += slopes[places[p, a] * n + m] * u[start + m * strides[a] * dim + i]
-                        local[a * dim + i] = total
-                if layer >= 0:
-                    _stretch(local, p, 2 * layer, memory, u, dim, count, lanes)
-                at = block * g_size + p * g_step
-                for k in range(square):
+                        local[i] = u[along + p * dim + i]
+                    for a in range(1, dim):
+                        at = (p - places[q, a] * strides[a]) * dim
+                        for i in range(dim):
+                            total = slopes[places[q, a] * n] * u[at + i]
+                            for m in range(1, n):
+                                total += slopes[places[q, a] * n + m] * u[at + m * strides[a] * dim + i]
+                            local[a * dim + i] = total
+                    if layer >= 0:
+                        _stretch(local, 0, square, p, 2 * layer, memory, u, dim, count, lanes)
+                    at = block * g_size + p * g_step
+                    _transform(local, full, g, at, 1, dim, metric.shape[2] == dim, dim)
+                    for i in range(dim):
+                        strain[i] = full[i * dim + i]
+                        for j in range(i):
+                            strain[strains - i - j] = full[i * dim + j] + full[j * dim + i]
+                    _hooke(strain, stress, c, block * c_size + p * c_step, moduli.shape[2] == 2, dim)
                     total = zero
-                    for a in range(dim):
-                        total += g[at + a * dim + k // dim] * local[a * dim + k % dim]
-                    full[k] = total
-                for i in range(dim):
-                    strain[i] = full[i * dim + i]
-                    for j in range(i):
-                        strain[strains - i - j] = full[i * dim + j] + full[j * dim + i]
-                _hooke(strain, stress, c, block * c_size + p * c_step, moduli.shape[2] == 2, dim)
-                total = zero
-                for i in range(strains):
-                    stress[i] *= weights[p]
-                    total += stress[i] * strain[i]
-                if layer < 0:
-                    energy += total
-                for k in range(square):
-                    total, i = zero, k % dim
-                    for j in range(dim):
-                        total += g[at + k - i + j] * stress[i if i == j else strains - i - j]
-                    full[k] = total
-                for k in range(square):
-                    u[flux + p * square + k] = full[k]
-
-            # From the fluxes to the forces, which go into the momenta.
-            for p in range(count):
-                _fetch(count + p, block, state, index, metric, moduli, dim, count, lanes)
-                for a in range(dim):
-                    start = flux + (p - places[p, a] * strides[a]) * square + a * dim
+                    for i in range(strains):
+                        stress[i] *= weights[p]
+                        total += stress[i] * strain[i]
+                    if layer < 0:
+                        energy += total
                     for i in range(dim):
-                        total = zero
-                        for m in range(n):
-                            total += slopes[m * n + places[p, a]] * u[start + m * strides[a] * square + i]
-                        local[a * dim + i] = total
+                        for j in range(dim):
+                            local[i * dim + j] = stress[i if i == j else strains - i - j]
+                    _transform(local, full, g, at, dim, 1, metric.shape[2] == dim, dim)
+                    for i in range(dim):
+                        u[along + p * dim + i] = full[i]
+                    for k in range(square - dim):
+                        u[flux + q * (square - dim) + k] = full[dim + k]
+
+                # From the fluxes within the plane to their forces.
+                for q in range(plane):
+                    p = start + q
+                    tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                    _fetch_nodes(state, index, following + count + p, lanes)
+                    for a in range(1, dim):
+                        at = flux + (q - places[q, a] * strides[a]) * (square - dim) + (a - 1) * dim
+                        for i in range(dim):
+                            total = slopes[places[q, a]] * u[at + i]
+                            for m in range(1, n):
+                                total += slopes[m * n + places[q, a]] * u[at + m * strides[a] * (square - dim) + i]
+                            local[a * dim + i] = total
+                    if layer >= 0:
+                        _stretch(local, dim, square, p, 2 * layer + 1, memory, u, dim, count, lanes)
+                    for i in range(dim):
+                        u[p * dim + i] = local[dim + i] + local[2 * dim + i] if dim == 3 else local[dim + i]
+
+            for k in range(plane * dim):
+                tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                _along(u, along + k, along + k, line, slopes, 1, n, n, plane * dim)
+            for p in range(count):
+                tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                prefetch(index, ((block + 2) * count + p) * lanes)
+                for i in range(dim):
+                    local[i] = u[along + p * dim + i]
                 if layer >= 0:
-                    _stretch(local, p, 2 * layer + 1, memory, u, dim, count, lanes)
-                for i in range(width):
-                    node[i] = zero
-                for k in range(square):
-                    node[k % dim] -= local[k]
+                    _stretch(local, 0, dim, p, 2 * layer + 1, memory, u, dim, count, lanes)
+                node[width - 1] = zero
+                for i in range(dim):
+                    node[i] = zero - local[i] - u[p * dim + i]
                 scatter(records, index, (block * count + p) * lanes, 1, node)
 
             for k in range(done[block], done[block + 1]):
@@ -121,37 +146,75 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
 
     # Variants have one signature, so each needs a file of its own in Numba's cache.
     sweep.__qualname__ = f"sweep_{dim}d_{n}_{lanes}"
-    return kernel(sweep)
+    compiled = kernel(sweep)
+    # It allocates nothing. Counting the references to arrays that its parts are handed would double its time.
+    compiled.targetoptions["_nrt"] = False
+    return compiled
 
 
 @_inline
-def _fetch(
-    half: int, block: int, state: Any, index: Any, metric: Any, moduli: Any, dim: int, count: int, lanes: Any
-) -> None:
-    """One of ``2 * count`` shares of the next block's data. Several streams draw more from memory than one."""
-    if moduli.shape[1] > 1 and moduli.shape[2] > 2:
-        for j in range(8 * dim - 13):  # half of 6 or 21
-            prefetch(moduli, (((block + 1) * moduli.shape[2] + 2 * j) * count + half) * lanes)
-    if metric.shape[1] > 1:
-        for j in range((dim * dim + 1) // 2):
-            prefetch(metric, (((block + 1) * dim * dim + 2 * j) * count + half) * lanes)
-    prefetch(index, ((block + 2) * count + half // 2) * lanes)
-    start = (min(block + 1, len(metric) - 1) * 2 * count + half) * (lanes // 2)
+def _along(u: Any, source: int, target: int, line: Any, slopes: Any, row: int, column: int, n: int, step: int) -> None:
+    """Multiply a line along axis 0 by the matrix `slopes`, whose strides are `row` and `column`."""
+    for m in range(n):
+        line[m] = u[source + m * step]
+    for j in range(n):
+        total = slopes[j * row] * line[0]
+        for m in range(1, n):
+            total += slopes[j * row + m * column] * line[m]
+        u[target + j * step] = total
+
+
+@_inline
+def _fetch(tick: int, ticks: int, block: int, metric: Any, moduli: Any, lanes: int) -> int:
+    """A little of the next block's data, all through this one. Eight streams draw more from memory than one does."""
+    if tick >= ticks:
+        return tick
+    size = moduli.shape[1] * moduli.shape[2]
+    if 4 * tick < size:
+        for j in range(4):
+            prefetch(moduli, ((block + 1) * size + ((tick & 1) * 4 + j) * (size >> 3) + (tick >> 1)) * lanes)
+    size = metric.shape[1] * metric.shape[2]
+    if 2 * tick < size:
+        for j in range(2):
+            prefetch(metric, ((block + 1) * size + ((tick & 1) * 2 + j) * (size >> 2) + (tick >> 1)) * lanes)
+    return tick + 1
+
+
+@_inline
+def _fetch_nodes(state: Any, index: Any, start: int, lanes: int) -> None:
     for j in range(lanes // 2):
-        prefetch(state, item(index, start + j) * (lanes // 8))
+        prefetch(state, item(index, start * (lanes // 2) + j) * (lanes // 8))
 
 
 @_inline
-def _stretch(local: Any, p: int, half: int, memory: Any, work: Any, dim: int, count: int, lanes: Any) -> None:
-    """Take from each derivative its lagging part. Each block has two halves of `memory`, for strain and for force."""
-    square, filters, psi = dim * dim, (dim + dim * dim) * count, vectors(memory, lanes)
-    for k in range(square):
-        at, own = (half * count + p) * square + k, filters + (p * dim + k // dim) * 2
+def _stretch(
+    local: Any, first: int, last: int, p: int, half: int, memory: Any, work: Any, dim: int, count: int, lanes: Any
+) -> None:
+    """Take from some derivatives their lagging parts. A block has two halves of `memory`, for strain and force."""
+    psi = vectors(memory, lanes)
+    for k in range(first, last):
+        at, own = (half * dim * dim + k) * count + p, (count * dim + p * dim + k // dim) * 2
         gain = work[own] * local[k]
         lag = psi[at] + gain
         psi[at] = flushed(work[own + 1] * lag + gain)
         local[k] -= lag
-        prefetch(memory, (((half + 1) * square + k) * count + p) * lanes)
+        prefetch(memory, (at + dim * dim * count) * lanes)
+
+
+@_inline
+def _transform(source: Any, target: Any, g: Any, at: int, row: int, column: int, diagonal: bool, dim: int) -> None:
+    """Multiply a matrix from the left by the metric, whose strides are `row` and `column`."""
+    if diagonal:
+        for a in range(dim):
+            for i in range(dim):
+                target[a * dim + i] = g[at + a] * source[a * dim + i]
+    else:
+        for a in range(dim):
+            for i in range(dim):
+                total = g[at + a * row] * source[i]
+                for j in range(1, dim):
+                    total += g[at + a * row + j * column] * source[j * dim + i]
+                target[a * dim + i] = total
 
 
 @_inline
