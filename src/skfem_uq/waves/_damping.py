@@ -9,8 +9,9 @@ from ._medium import Draw
 
 #: What a continuous layer would send back of a wave that comes head on.
 _REFLECTION = 1e-3
-#: The least ratio, for surface and guided waves; and the margin on what plane waves need, which is only necessary.
-_LEAST_RATIO, _MARGIN = 0.005, 1.2
+#: By experiment: the ratio for surface waves; that for the waves which a slow streak of the layer guides, per factor
+#: e between its speeds; and the margin on what plane waves need, which is only necessary.
+_LEAST_RATIO, _GUIDED, _MARGIN = 0.005, 0.01, 1.2
 #: The most faces of a wall whose medium is looked at, and the most plane waves that are tried in them.
 _FACES, _TRIALS = 256, 30_000
 
@@ -44,8 +45,9 @@ def needed_ratio(tensors: Array, normal: Array, duals: Array) -> float:
 
 def demands(tensors: Array, normal: Array, duals: Array) -> tuple[float, float]:
     """The greatest speed into a layer and its ratio, for tensors over their densities."""
-    speed = np.sqrt(np.linalg.eigvalsh(acoustic(tensors, normal[None])).max())
-    return float(speed), min(_LEAST_RATIO + _MARGIN * needed_ratio(tensors, normal, duals), 1)
+    speeds = np.sqrt(np.linalg.eigvalsh(acoustic(tensors, normal[None]))[:, 0, -1])
+    guided = _GUIDED * float(np.log(speeds.max() / speeds.min()))
+    return float(speeds.max()), min(_LEAST_RATIO + guided + _MARGIN * needed_ratio(tensors, normal, duals), 1)
 
 
 def some(tensors: Array, most: int) -> Array:
