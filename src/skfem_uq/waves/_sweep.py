@@ -25,7 +25,7 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
     strides = tuple(n**axis for axis in reversed(range(dim)))
     places = np.indices((n,) * dim, np.uint8).reshape(dim, -1).T.copy()
     # `work` holds the displacements of a block and later its forces; derivatives and later fluxes along axis 0; the
-    # filters of a layer; and the other fluxes of one plane. So little stays in the first-level cache.
+    # filters of a layer; and the other fluxes of one plane. That is small enough for the first-level cache.
     plane, along, filters, flux = count // n, dim * count, 2 * dim * count, 4 * dim * count
 
     def sweep(  # type: ignore[no-untyped-def]
