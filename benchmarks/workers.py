@@ -18,7 +18,7 @@ import skfem_uq as uq
 from skfem_uq.study._job import Job, Span
 from skfem_uq.study._pools import Pool, work
 
-SAMPLES, TASKS = 1536, 500
+SAMPLES, TASKS = 4096, 500
 
 
 def cluster(workers):
