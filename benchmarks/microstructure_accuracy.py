@@ -1,6 +1,6 @@
 """The typical Poisson-Voronoi cell against its known means, and copper against its Hashin-Shtrikman bounds.
 
-    python benchmarks/microstructure_accuracy.py
+python benchmarks/microstructure_accuracy.py
 """
 
 import numpy as np
