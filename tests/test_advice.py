@@ -47,3 +47,15 @@ def test_a_choice_that_locks_is_warned_of():
         solid(young=1.0, poisson=0.499, formulation="displacement")
     assert solid("stress", "displacement", young=1.0, poisson=0.499).formulation == "displacement"
     assert solid(young=1.0, poisson=0.499).formulation == "mixed"
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("model", [SquaredExponential, uq.covariance.Exponential])
+def test_cells_larger_than_the_correlation_length_are_warned_of(model):
+    def soil(length):
+        return solid(young=uq.LognormalField(model(length), mean=1.0, cv=0.3), poisson=0.3)
+
+    soil(0.13)
+    with pytest.warns(UserWarning, match="cells are larger than the correlation length.*0.125 along y") as caught:
+        soil((1.0, 0.12))
+    assert caught[0].filename == __file__

@@ -25,7 +25,7 @@ SOLVERS = ["direct", "iterative", "multigrid"]
 DOFS = {"dofs": lambda s: s.dofs}
 WEIGHED = [uq.Dirichlet("xmin", 0.0), uq.BodyForce(-1.0, components=1)]
 
-pytestmark = pytest.mark.filterwarnings("ignore:the mesh does not resolve", "ignore:.*locks for a material")
+pytestmark = pytest.mark.filterwarnings("ignore:.*locks for a material")
 
 
 def draws(problem, outputs, count=3):

@@ -136,6 +136,13 @@ def frozen(array: ArrayLike) -> Array:
     return view
 
 
+def aligned(shape: Shape, dtype: Any = np.float64) -> Array:
+    """Zeros that start on a cache line, so that no vector of a kernel straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
 def chunks(count: int, each: int, budget: int = 2**22) -> Iterator[slice]:
     """Slices over `count` items of `each` numbers, with about `budget` numbers to a slice."""
     step = max(1, budget // max(1, each))

@@ -10,14 +10,11 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-
-from ._arrays import Array, Shape
 
 Width = tuple[int, ...]
 
@@ -30,14 +27,6 @@ def register_doubles() -> int:
     """How many doubles to take at once where a kernel needs every register."""
     features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
-
-
-def aligned(shape: Shape, dtype: Any = np.float64) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    count = int(np.prod(shape))
-    room = np.zeros(count + 16, dtype)
-    start = -room.ctypes.data % 64 // room.itemsize
-    return room[start : start + count].reshape(shape)
 
 
 class _Vector(types.Type):

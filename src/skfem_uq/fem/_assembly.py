@@ -63,7 +63,7 @@ class Assembler:
             np.matmul(blocks.reshape(stacked).mT, (tangent[part] @ blocks).reshape(stacked), out=out[part])
             if shear is not None and self._space.stabilized:
                 modulus = np.broadcast_to(shear, cells * each).reshape(cells, each)[part].mean(axis=1)
-                out[part] -= _fluctuation(blocks[:, :, -1], rule.weights[part]) / modulus[:, None, None]
+                out[part] -= fluctuation(blocks[:, :, -1], rule.weights[part]) / modulus[:, None, None]
 
     @cached_property
     def _scatter(self) -> tuple[csr_array, Array]:
@@ -80,7 +80,7 @@ class Assembler:
         return coo_array((values, (rows, columns)), shape=(size, size)).tocsr()
 
 
-def _fluctuation(pressures: Array, weights: Array) -> Array:
+def fluctuation(pressures: Array, weights: Array) -> Array:
     """``∫ (p - mean p)(q - mean q)`` over each cell, from pressures that carry the roots of the weights.
 
     Linear pressures are unstable beside linear displacements, and this term cures that with no parameter

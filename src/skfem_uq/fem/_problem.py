@@ -14,6 +14,7 @@ from ..fields import Field
 from ..fields._domains import Support
 from ..fields._inputs import Inputs, rebuilt
 from ..fields._series import Fixed
+from ..mesh._resolution import warn_if_cells_too_large
 from ..mesh._select import Selection, cell_support, facet_support, named, select
 from ._assembly import Assembler
 from ._conditions import BodyForce, Condition, Dirichlet, Rigid, fields_of
@@ -47,6 +48,8 @@ class StaticProblem(ABC):
         self.conditions = (conditions,) if isinstance(conditions, Condition) else tuple(conditions)
         self._placed = [item for condition in self.conditions for item in self._place(condition)]
         self._constraints = self._constrain()
+        for fields, cells in media:
+            warn_if_cells_too_large(fields, np.ptp(space.geometry.offsets[cells], axis=1), stacklevel=4)
         self._inputs = Inputs(self._uses(media))
         loads = [self._load(item, index) for index, item in enumerate(self._placed)]
         random = any(not isinstance(field, Fixed) for fields, _ in media for field in fields)

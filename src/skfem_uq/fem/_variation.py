@@ -13,7 +13,7 @@ from ..fields._inputs import Inputs
 from ..fields._linearized import Linearized, linearized
 from ..materials import RandomTensor
 from ..mesh._geometry import Quadrature
-from ._assembly import _fluctuation
+from ._assembly import fluctuation
 from ._medium import LocalLaw
 from ._space import Space
 
@@ -117,7 +117,7 @@ def _strain(space: Space, rule: Quadrature, part: slice, u: Array) -> csr_array:
     sites, weights = rule.sites[part], rule.weights[part]
     blocks = space.strain_blocks(sites)
     if space.stabilized:
-        forces = u[space.cell_dofs[sites.cells]][:, None] @ _fluctuation(
+        forces = u[space.cell_dofs[sites.cells]][:, None] @ fluctuation(
             blocks[:, :, -1] * np.sqrt(weights)[..., None], weights
         )
         blocks = np.concatenate([blocks, np.repeat(forces[:, None], sites.each, axis=1)], axis=2)

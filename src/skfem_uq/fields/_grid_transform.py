@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, chunks
+from .._arrays import Array, aligned, chunks
 from ._transforms import LatticeTransform
 
 #: What single precision leaves of a field's deviation.
@@ -53,7 +53,6 @@ class GridTransform(LatticeTransform):
         return matrices, (np.array([np.prod(shape[1:]), shape[-1]]), corners, ranks, weights)
 
     def apply(self, coefficients: Array) -> Array:
-        from .._lanes import aligned
         from ._spline_kernel import interpolate
 
         (first, *others), stencil = self._steps

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, aligned
 from .._jit import kernel
-from .._lanes import Width, aligned, item, load, store, width, zero
+from .._lanes import Width, item, load, store, width, zero
 from ..fields._germ_table import PIECES, REACH
 
 _BLOCK, _LANES = 64, 8

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array
-from ._grid import Grid, aligned, face_areas
+from .._arrays import Array, aligned
+from ._grid import Grid, face_areas
 from ._layers import Faces, Wall
 from ._medium import Draw
 

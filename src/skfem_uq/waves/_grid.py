@@ -8,7 +8,7 @@ import numpy as np
 import skfem
 from scipy.sparse import csr_array
 
-from .._arrays import Array, Shape, chunks, show
+from .._arrays import Array, aligned, chunks, show
 from ..mesh._geometry import Geometry, determinant, inverse
 from ..mesh._locate import Locator
 from ..mesh._select import Selection
@@ -16,13 +16,6 @@ from ._cells import Cells, Split, number_nodes
 from ._layers import Faces, Layers
 from ._reference import basis, basis_slopes, clamped, face_points, lattice, lobatto
 from ._schedule import schedule
-
-
-def aligned(shape: Shape, dtype: Any) -> Array:
-    """Zeros that start on a cache line, as the vectors of the kernel must."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def face_areas(cells: Cells, faces: Faces, degree: int) -> Array:

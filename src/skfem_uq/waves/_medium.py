@@ -7,14 +7,14 @@ from threading import Lock
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, aligned
 from ..fields import Field
 from ..fields._inputs import Inputs
 from ..fields._mapped import Mapped
 from ..materials import Isotropic, Material
 from ..materials._mandel import ACTIVE, WEIGHTS, hooke
 from ..materials._material import check_densities
-from ._grid import Grid, aligned
+from ._grid import Grid
 from ._layers import Faces
 from ._reference import clamped, face_points
 

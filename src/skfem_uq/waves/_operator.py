@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from .._arrays import Array, chunks
+from .._arrays import Array, aligned, chunks
 from .._threads import thread_count
 from ._damping import layer_rates
-from ._grid import aligned
 from ._medium import Draw
 from ._nodal import lanczos
 from ._reference import lagrange

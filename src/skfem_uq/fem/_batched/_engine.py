@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._arrays import Array
-from ..._lanes import aligned
+from ..._arrays import Array, aligned
 from .._cholesky import Analysis, Factor
 from .._multigrid import Multigrid, hierarchy
 from ._direct import LaneCholesky

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._arrays import Array, chunks
+from ..._arrays import Array, aligned, chunks
 from ..._jit import kernel
-from ..._lanes import Width, aligned, gather, item, load, prefetch, store, width, zero
+from ..._lanes import Width, gather, item, load, prefetch, store, width, zero
 from ...mesh._geometry import Quadrature
-from .._assembly import _fluctuation
+from .._assembly import fluctuation
 from .._medium import LocalLaw
 from .._space import Space
 from ._matrices import Pattern
@@ -91,7 +91,7 @@ class _Region:
         """The entries among the pressures, and what a unit compliance in each cell takes from them."""
         share, count = self._shares[0], len(space.mesh.t)
         weights = self.weights[share.cells]
-        blocks = _fluctuation(self._functions[share.cells, :, -count:] * np.sqrt(weights)[..., None], weights)
+        blocks = fluctuation(self._functions[share.cells, :, -count:] * np.sqrt(weights)[..., None], weights)
         entries, rows = np.unique(pattern.places(share.numbers[:, -count:]).ravel(), return_inverse=True)
         upper = blocks[:, *np.triu_indices(count)]
         return entries, csr_array((upper.ravel(), (rows, np.repeat(share.cells, upper.shape[1]))))

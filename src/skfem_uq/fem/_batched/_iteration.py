@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Array, aligned
 from ..._jit import kernel
-from ..._lanes import Width, aligned, item, load, peak, store, width, zero
+from ..._lanes import Width, item, load, peak, store, width, zero
 from ._matrices import Pattern
 
 

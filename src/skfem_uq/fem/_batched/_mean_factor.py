@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri
 
-from ..._arrays import Array
+from ..._arrays import Array, aligned
 from ..._jit import kernel
-from ..._lanes import Width, aligned, item, load, prefetch, store, width, zero
+from ..._lanes import Width, item, load, prefetch, store, width, zero
 from .._cholesky import Analysis, fronts_of
 
 

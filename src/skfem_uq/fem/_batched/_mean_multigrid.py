@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._arrays import Array
+from ..._arrays import Array, aligned
 from ..._jit import kernel
-from ..._lanes import Width, aligned, item, load, store, width, zero
+from ..._lanes import Width, item, load, store, width, zero
 
 
 class MeanMultigrid:

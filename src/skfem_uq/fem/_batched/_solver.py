@@ -10,8 +10,7 @@ from time import thread_time
 
 import numpy as np
 
-from ..._arrays import Array, available_memory, check_memory
-from ..._lanes import aligned
+from ..._arrays import Array, aligned, available_memory, check_memory
 from ..._threads import thread_count
 from .._system import State
 from ._engine import Engine
