@@ -135,7 +135,7 @@ def first_run():
             return time.perf_counter() - start
 
     unit = sorted(wall("import skfem, pyvista") for _ in range(3))[1]
-    for problem in ("square(cells=16)", "cube(5)", "square()"):
+    for problem in ("square(cells=16)", "cube(10)", "square()"):
         took = wall(f"from random_materials import *; study(lambda: {problem}, 20)")
         print(
             f"first run of {problem}: {took:.1f} s, {took / unit:.1f} times the {unit:.2f} s of the imports, at most 20"

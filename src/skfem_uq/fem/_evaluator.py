@@ -111,7 +111,7 @@ class Evaluator:
         if self.batched:
             # Several rounds, so that threads seldom wait for one another.
             each = self.batched.lanes * self.batched.threads
-            return each * int(np.clip(8 * _BATCH // (each * numbers), 1, 16))
+            return each * int(np.clip(16 * _BATCH // (each * numbers), 1, 16))
         # A product with few rows would spend its time reading the responses or the factor.
         least = np.clip(8 * _BATCH // numbers, 8, 128)
         return int(np.clip(_BATCH // numbers, least, 4096))

@@ -12,7 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, chunks
+from .._threads import in_parallel
 
 #: Outputs of up to so many values have a covariance matrix.
 MOST_FOR_COVARIANCE = 1024
@@ -30,14 +31,23 @@ class PowerSums:
     @classmethod
     def of(cls, rows: Array, samples: Array, groups: int, centre: Array, products: bool = True) -> Self:
         """One group is summed to the fourth power, for the error of its variance. Several show that by their spread."""
-        powers, deviations = np.zeros((4 if groups == 1 else 2, groups, rows.shape[1])), rows - centre
-        for group, members in _members(samples, groups):
-            own, sums = deviations[members], powers[:, group]
-            if groups == 1:
-                squares = own * own
-                sums[2], sums[3] = np.einsum("ij,ij->j", squares, own), np.einsum("ij,ij->j", squares, squares)
-            sums[0], sums[1] = own.sum(axis=0), np.einsum("ij,ij->j", own, own)
-        paired = deviations.T @ deviations if products and rows.shape[1] <= MOST_FOR_COVARIANCE else None
+        powers, grouped = np.zeros((4 if groups == 1 else 2, groups, rows.shape[1])), list(_members(samples, groups))
+
+        def add(columns: slice) -> None:
+            deviations = rows[:, columns] - centre[columns]
+            for group, members in grouped:
+                own, sums = deviations[members], powers[:, group, columns]
+                if groups == 1:
+                    squares = own * own
+                    sums[2], sums[3] = np.einsum("ij,ij->j", squares, own), np.einsum("ij,ij->j", squares, squares)
+                sums[0], sums[1] = own.sum(axis=0), np.einsum("ij,ij->j", own, own)
+
+        # Blocks of columns stay in the cache for all the powers.
+        in_parallel(add, chunks(rows.shape[1], 1, max(256, 2**17 * groups // len(rows))))
+        paired = None
+        if products and rows.shape[1] <= MOST_FOR_COVARIANCE:
+            deviations = rows - centre
+            paired = deviations.T @ deviations
         return cls(centre, np.bincount(samples % groups, minlength=groups), powers, paired)
 
     @property

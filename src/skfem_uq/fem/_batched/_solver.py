@@ -17,8 +17,8 @@ from ._engine import Engine
 
 #: Sixteen single-precision lanes fill a cache line.
 _LANES = 16
-#: Up to so many matrix entries a full group costs next to nothing, and a direct solve less than choosing another.
-_SMALL = 50_000
+#: Up to so many matrix entries a direct solve takes milliseconds, and is exact; and a full group costs little.
+_SMALL, _CHEAP = 120_000, 1_000_000
 #: The share of the free memory that the groups may take, and the bytes that two threads never need to pass.
 _SHARE, _ENOUGH = 0.5, 6e9
 #: The most iterations of a solver that was asked for by name, or for which there is no direct one.
@@ -74,7 +74,7 @@ class Solver:
         free = _SHARE * available_memory() / 8
         self.threads = int(np.clip(free // (matrix + coefficients + field), 1, thread_count()))
         budget = min(free / self.threads, _ENOUGH / 8 / min(self.threads, 2))
-        self.lanes = _LANES if samples > 2 or engine.pattern.count <= 20 * _SMALL else 2
+        self.lanes = _LANES if samples > 2 or engine.pattern.count <= _CHEAP else 2
         while self.lanes > 1 and self.lanes * matrix > 0.7 * budget:
             self.lanes //= 2
         #: The samples whose coefficients are held at once.
