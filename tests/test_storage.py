@@ -36,7 +36,7 @@ def counted(calls, stop_at=None):
         calls.append(z)
         if len(calls) == stop_at:
             raise KeyboardInterrupt
-        return {"y": np.exp(z), "many": np.full(300, z)}
+        return {"y": np.exp(z), "many": np.full(300, np.exp(-z))}
 
     return exponential(function)
 
