@@ -11,6 +11,7 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -24,7 +25,7 @@ import skfem_uq as uq
 from skfem_uq.waves._requests import Requests
 from skfem_uq.waves._run import Run
 
-CELLS, SIZE, STEP, STEPS, ROUNDS = (32, 32, 16), 30.0, 5e-4, 30, 3
+CELLS, SIZE, STEP, STEPS, ROUNDS = (32, 32, 16), 30.0, 5e-4, 30, 5
 SOURCE, RECEIVER = (100.0, 110.0, -40.0), (200.0, 120.0, 0.0)
 ROCK = uq.materials.Isotropic(vp=VP, vs=VS, density=DENSITY)
 RANDOM = uq.materials.RandomTensor(ROCK, delta=0.3, delta_g=0.3, covariance=uq.covariance.SincSquared(100.0))
@@ -78,11 +79,11 @@ def sparse_product():
     return lambda: elapsed(lambda: matrix @ vector) * np.prod(CELLS) / len(nodes)
 
 
-def bandwidth():
-    """The bytes per second that one thread reads from an array of 512 MB, eight streams at a time."""
-    rows = np.ones((8, 2**24), "f")
-    with uq.threads(1):
-        return rows.nbytes / min(elapsed(lambda: rows @ rows[0]) for _ in range(5))
+def bandwidth(threads):
+    """The bytes per second that some threads read from 512 MB each, eight streams at a time."""
+    arrays = np.ones((threads, 8, 2**24), "f")
+    with uq.threads(1), ThreadPoolExecutor(threads) as pool:
+        return arrays.nbytes / min(elapsed(lambda: list(pool.map(lambda a: a @ a[0], arrays))) for _ in range(5))
 
 
 def memory(distorted):
@@ -120,8 +121,8 @@ def main():
         runs = ours | peers | {"two threads": partial(box, 2), "tenth": tenth}
         best = dict(zip(runs, np.min([[run() for run in runs.values()] for _ in range(ROUNDS)], axis=0), strict=True))
 
-    met, each, rate = [], 1e9 / np.prod(CELLS), bandwidth()
-    print(f"nanoseconds per element and step; one thread reads {rate / 1e9:.1f} GB/s")
+    met, each, rate = [], 1e9 / np.prod(CELLS), bandwidth(1)
+    print(f"nanoseconds per element and step; one thread reads {rate / 1e9:.1f} GB/s, and two {bandwidth(2) / 1e9:.1f}")
     for (case, run), target in zip(ours.items(), (4, 2.5, 3), strict=True):
         peer, limit = best[case.partition(",")[0]], run.bytes / rate
         print(f"{case}: {best[case] * each:.0f}, {name} {peer * each:.0f}, limit of the memory {limit * each:.0f}")

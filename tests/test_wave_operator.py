@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigh
 from scipy.spatial import KDTree
 from skfem.helpers import dot, sym_grad
-from wave_helpers import ROCK, TRICLINIC, one, random_rock, waves
+from wave_helpers import OPEN, ROCK, TRICLINIC, misfit, one, random_rock, waves
 
 import skfem_uq as uq
 from skfem_uq.materials._mandel import BASIS
@@ -135,6 +135,17 @@ def test_each_draw_has_its_own_step():
     problem = waves(unit_mesh("quad", 3), random_rock(0.4), duration=0.01)
     steps = uq.monte_carlo(problem, {"steps": lambda s: [s.step, s.stable_step]}, samples=5, rng=0)["steps"].samples
     assert len(set(steps[:, 0])) == 5 and (np.abs(steps[:, 0] / steps[:, 1] - 0.945) < 0.006).all()
+
+
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_processors_of_either_vector_width_agree(dim, monkeypatch):
+    mesh, results = uq.mesh.box((0,) * dim, (150,) * dim, cells=5), []
+    for doubles in 4, 8:
+        monkeypatch.setattr("skfem_uq._lanes.register_doubles", lambda doubles=doubles: doubles)
+        problem = waves(mesh, random_rock(), at=(70,) * dim, force=(1,) * dim, duration=0.2, conditions=OPEN)
+        assert problem._model.grid.lanes == 2 * doubles
+        results.append(one(problem, uq.Seismogram(at=(20,) * dim), rng=0))
+    assert misfit(*results) < 1e-5
 
 
 def test_threads_change_no_digit():

@@ -47,6 +47,13 @@ def _diagonal(metric: Array, dim: int) -> Array:
     return diagonal
 
 
+def _lanes(dtype: Any) -> int:
+    """The cells of a block: a cache line of them where one register holds that, and else half."""
+    from .._lanes import register_doubles
+
+    return int(8 * max(register_doubles(), 4) // dtype.itemsize)
+
+
 class Grid:
     """Cells from number `inside` on are in layers. Nodes are numbered as the `schedule` wants them.
 
@@ -55,7 +62,7 @@ class Grid:
 
     def __init__(self, geometry: Geometry, split: Split, cells: Cells, layers: Layers, degree: int, dtype: Any) -> None:
         self.geometry, self.split, self.cells, self.layers, self.degree = geometry, split, cells, layers, degree
-        self.dim, self.dtype, self.lanes = geometry.dim, np.dtype(dtype), 64 // np.dtype(dtype).itemsize
+        self.dim, self.dtype, self.lanes = geometry.dim, np.dtype(dtype), _lanes(np.dtype(dtype))
         self.inside = len(cells.corners) - len(layers.sources)
         self.line, weights = lobatto(degree)
         self._reference, self.weights = lattice(self.line, self.dim), lattice(weights, self.dim).prod(axis=0)

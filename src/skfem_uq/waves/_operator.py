@@ -26,7 +26,7 @@ class Operator:
     def __init__(self, draw: Draw, damping: list[tuple[float, float]] | None = None, step: float = 0.0) -> None:
         grid, blocks = draw.grid, draw.grid.layer_of.max() + 1 if damping else 0
         self._grid, self._moduli, real, points = grid, draw.moduli, grid.dtype, len(grid.weights)
-        self._kernel = sweep_kernel(grid.dim, len(grid.line), grid.lanes)
+        self._kernel = sweep_kernel(grid.dim, len(grid.line), grid.lanes, real.itemsize)
         self.state, self.mobility = aligned((grid.size, 2, 2 * (grid.dim - 1)), real), np.zeros(grid.size, real)
         self.memory, self.shift = aligned((blocks, 2, grid.dim**2, points, grid.lanes), real), 0.0
         self._rates = layer_rates(grid, damping, step) if damping else self.memory

@@ -19,13 +19,13 @@ _inline = njit(inline="always")
 
 
 @cache
-def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
+def sweep_kernel(dim: int, n: int, lanes: int, itemsize: int) -> Any:
     """The kernel for n points to an edge. Sizes are constants in it, so that its short loops are unrolled."""
     count, square, strains, width = n**dim, dim * dim, 3 * (dim - 1), 2 * (dim - 1)
-    strides = tuple(n**axis for axis in reversed(range(dim)))
+    strides, wide = tuple(n**axis for axis in reversed(range(dim))), lanes * itemsize == 64
     places = np.indices((n,) * dim, np.uint8).reshape(dim, -1).T.copy()
     # `work` holds the displacements of a block and later its forces; derivatives and later fluxes along axis 0; the
-    # filters of a layer; and the other fluxes of one plane. That is small enough for the first-level cache.
+    # filters of a layer; and the other fluxes of one plane. That is 30 kB at degree 4 and 32-byte vectors.
     plane, along, filters, flux = count // n, dim * count, 2 * dim * count, 4 * dim * count
 
     def sweep(  # type: ignore[no-untyped-def]
@@ -51,7 +51,7 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
         for block in range(first, last):
             layer, tick, following = layer_of[block], 0, min(block + 1, len(metric) - 1) * 2 * count
             for p in range(count):
-                tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                tick = _fetch(tick, ticks, block, metric, moduli, lanes, wide)
                 gather(records, index, (block * count + p) * lanes, 0, node)
                 for i in range(dim):
                     u[p * dim + i] = node[i]
@@ -67,14 +67,14 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
                     u[filters + (p * dim + a) * 2 + 1] = 2 * keep - 1
 
             for k in range(plane * dim):
-                tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                tick = _fetch(tick, ticks, block, metric, moduli, lanes, wide)
                 _along(u, k, along + k, line, slopes, n, 1, n, plane * dim)
             for start in range(0, count, plane):
                 # From the displacement to its gradient, the stress, and the flux along each reference axis.
                 for q in range(plane):
                     p = start + q
-                    tick = _fetch(tick, ticks, block, metric, moduli, lanes)
-                    _fetch_nodes(state, index, following + p, lanes)
+                    tick = _fetch(tick, ticks, block, metric, moduli, lanes, wide)
+                    _fetch_nodes(state, index, following + p, lanes, itemsize)
                     for i in range(dim):
                         local[i] = u[along + p * dim + i]
                     for a in range(1, dim):
@@ -111,8 +111,8 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
                 # From the fluxes within the plane to their forces.
                 for q in range(plane):
                     p = start + q
-                    tick = _fetch(tick, ticks, block, metric, moduli, lanes)
-                    _fetch_nodes(state, index, following + count + p, lanes)
+                    tick = _fetch(tick, ticks, block, metric, moduli, lanes, wide)
+                    _fetch_nodes(state, index, following + count + p, lanes, itemsize)
                     for a in range(1, dim):
                         at = flux + (q - places[q, a] * strides[a]) * (square - dim) + (a - 1) * dim
                         for i in range(dim):
@@ -126,10 +126,10 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
                         u[p * dim + i] = local[dim + i] + local[2 * dim + i] if dim == 3 else local[dim + i]
 
             for k in range(plane * dim):
-                tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                tick = _fetch(tick, ticks, block, metric, moduli, lanes, wide)
                 _along(u, along + k, along + k, line, slopes, 1, n, n, plane * dim)
             for p in range(count):
-                tick = _fetch(tick, ticks, block, metric, moduli, lanes)
+                tick = _fetch(tick, ticks, block, metric, moduli, lanes, wide)
                 prefetch(index, ((block + 2) * count + p) * lanes)
                 for i in range(dim):
                     local[i] = u[along + p * dim + i]
@@ -145,7 +145,7 @@ def sweep_kernel(dim: int, n: int, lanes: int) -> Any:
         u[len(work) - 1] = energy
 
     # Variants have one signature, so each needs a file of its own in Numba's cache.
-    sweep.__qualname__ = f"sweep_{dim}d_{n}_{lanes}"
+    sweep.__qualname__ = f"sweep_{dim}d_{n}_{lanes}x{itemsize}"
     compiled = kernel(sweep)
     # It allocates nothing. Counting the references to arrays that its parts are handed would double its time.
     compiled.targetoptions["_nrt"] = False
@@ -165,25 +165,31 @@ def _along(u: Any, source: int, target: int, line: Any, slopes: Any, row: int, c
 
 
 @_inline
-def _fetch(tick: int, ticks: int, block: int, metric: Any, moduli: Any, lanes: int) -> int:
-    """A little of the next block's data, all through this one. Eight streams draw more from memory than one does."""
+def _fetch(tick: int, ticks: int, block: int, metric: Any, moduli: Any, lanes: int, wide: bool) -> int:
+    """A little of the next block's data, all through this one.
+
+    Vectors that are as `wide` as a cache line come in eight streams, which drew the most from a Xeon's memory. Narrower
+    ones come two to a line and in order, which was fastest on an EPYC.
+    """
     if tick >= ticks:
         return tick
     size = moduli.shape[1] * moduli.shape[2]
     if 4 * tick < size:
-        for j in range(4):
-            prefetch(moduli, ((block + 1) * size + ((tick & 1) * 4 + j) * (size >> 3) + (tick >> 1)) * lanes)
+        for j in range(4 if wide else 2):
+            at = ((tick & 1) * 4 + j) * (size >> 3) + (tick >> 1) if wide else 4 * tick + 2 * j
+            prefetch(moduli, ((block + 1) * size + at) * lanes)
     size = metric.shape[1] * metric.shape[2]
     if 2 * tick < size:
-        for j in range(2):
-            prefetch(metric, ((block + 1) * size + ((tick & 1) * 2 + j) * (size >> 2) + (tick >> 1)) * lanes)
+        for j in range(2 if wide else 1):
+            at = ((tick & 1) * 2 + j) * (size >> 2) + (tick >> 1) if wide else 2 * tick
+            prefetch(metric, ((block + 1) * size + at) * lanes)
     return tick + 1
 
 
 @_inline
-def _fetch_nodes(state: Any, index: Any, start: int, lanes: int) -> None:
+def _fetch_nodes(state: Any, index: Any, start: int, lanes: int, itemsize: int) -> None:
     for j in range(lanes // 2):
-        prefetch(state, item(index, start * (lanes // 2) + j) * (lanes // 8))
+        prefetch(state, item(index, start * (lanes // 2) + j) * (8 // itemsize))
 
 
 @_inline
