@@ -152,9 +152,10 @@ def test_a_checkpoint_of_another_study_is_refused_and_left_alone(path, change, m
             True,
         ),
         (lambda z: 1e8 + z, lambda z: 1e8 + 1.1 * z, False),
+        (lambda z: 293 + 0.03 * z, lambda z: 293 + 0.04 * z, False),
         (lambda z: z > 0.5, lambda z: z > 0.7, False),
     ],
-    ids=["digits of a solver", "nothing but rounding", "behind an offset", "another event"],
+    ids=["digits of a solver", "nothing but rounding", "behind an offset", "behind a small offset", "another event"],
 )
 def test_what_counts_as_the_same_problem(path, first, second, same):
     uq.monte_carlo(exponential(first), samples=200, rng=0, checkpoint=path)

@@ -99,12 +99,12 @@ def _nudged(worker: Worker, span: Span, steps: int) -> dict[str, Array]:
 
 
 def _allowed(sums: Sums, iterative: bool) -> float:
-    largest = np.abs(sums.witnesses).max() + (
-        spread := np.sqrt(sums.fine.powers[1].sum(axis=0).max() / sums.fine.count)
-    )
-    # A solver's error is relative to the values, but a large offset must not hide a change in what varies.
-    offset = largest > 1e5 * spread > 1e-7 * largest and not iterative
-    return float(max(_OF_SPREAD * spread, 1e-14 * largest) if offset else _OF_VALUE * largest)
+    """A solver's error is relative to the values, but an offset must not hide a change in what varies."""
+    spread = np.sqrt(sums.fine.powers[1].sum(axis=0).max() / sums.fine.count)
+    largest = np.abs(sums.witnesses).max() + spread
+    if spread <= 1e-12 * largest:
+        return float(_OF_VALUE * largest)
+    return float(np.clip(_OF_SPREAD * spread, (1e-6 if iterative else 1e-14) * largest, _OF_VALUE * largest))
 
 
 def _same_mesh(first: Any, second: Any) -> bool:
