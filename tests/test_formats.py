@@ -193,6 +193,22 @@ def test_groups(tmp_path, name, boundaries, regions, newline, encoding):
     assert found.boundaries == pytest.approx(boundaries) and found.regions == pytest.approx(regions)
 
 
+@pytest.mark.parametrize(
+    ("cells", "nodes", "measure"),
+    [
+        ("TrianglesP2", "0 0,2 0,0 2,1 -0.3,1 1,0 1", 2 + 2 / 3 * 2 * 0.3),
+        ("QuadrilateralsQ2", "0 0,2 0,2 2,0 2,1 -0.3,2 1,1 2,0 1,1 1", 4 + 2 / 3 * 2 * 0.3),
+        ("TetrahedraP2", "0 0 0,2 0 0,0 2 0,0 0 2,1 -0.3 0,1 1 0,0 1 0,0 0 1,1 0 1,0 1 1", 4 / 3 + 2 / 3 * 0.3),
+    ],
+)
+def test_curved_medit_cells(tmp_path, cells, nodes, measure):
+    """One edge bulges as a parabola."""
+    rows = nodes.split(",")
+    lines = [f"MeshVersionFormatted 2\nDimension {len(rows[0].split())}\nVertices {len(rows)}"]
+    lines += [*(f"{row} 0" for row in rows), f"{cells} 1", " ".join(map(str, range(1, len(rows) + 1))) + " 7", "End"]
+    assert info(tmp_path, "\n".join(lines), "a.mesh").regions == pytest.approx({"7": measure})
+
+
 def test_instances_are_placed_and_what_is_not_applied_is_said(tmp_path):
     found = info(tmp_path, ASSEMBLY, "a.inp")
     assert_allclose(found.mesh.p[:, found.mesh.boundaries["tip"].vertices].ravel(), [-1, 7, 1])
@@ -245,6 +261,7 @@ def test_a_file_cut_anywhere_is_refused_or_has_all_its_cells(tmp_path, name):
         ("old.msh", "4 2 2 1 2 2 20 21", "4 2 2 1 2 2 20", "too few"),
         ("old.msh", "9 5 5 0", "4 5 5 0", "node 4 twice"),
         ("a.mesh", "500003.1", "nan", "NaN"),
+        ("a.mesh", "RequiredEdges", "TrianglesP2Ordering", "trianglesp2ordering"),
         ("a.inp", "*node", "*node, system=C", "Cartesian"),
         ("a.inp", "c3d8r", "CIN3D8", "CIN3D8"),
         ("a.inp", "*Heading", "*include, input=a.inp", "includes itself"),

@@ -27,6 +27,9 @@ _TAGS = (
 )
 _MEDIT = {"edges": 3, "triangles": 4, "quadrilaterals": 5, "tetrahedra": 5, "hexahedra": 9, "hexaedra": 9}
 _MEDIT |= {"prisms": 7, "pyramids": 6}
+#: Medit's curved cells whose nodes come in VTK's order: meshio's type, and the columns.
+_MEDIT_CURVED = {"edgesp2": ("line3", 4), "trianglesp2": ("triangle6", 7), "quadrilateralsq2": ("quad9", 10)}
+_MEDIT_CURVED |= {"tetrahedrap2": ("tetra10", 11)}
 _NETGEN_NAMES = ("materials", "bcnames", "cd2names", "cd3names")
 _CONVERSION = """
 import sys, meshio, pyvista
@@ -164,24 +167,34 @@ def _by_vtk(file: Path) -> Any:
 
 
 def _read_medit(file: Path) -> Contents:
-    """meshio reads version 1 in single precision, and knows neither every keyword nor counts beside keywords."""
+    """meshio reads version 1 in single precision, and knows neither curved cells nor counts beside keywords."""
     text = re.sub("#.*", "", read_text(file))
     _, *pieces = re.split(r"\n[ \t]*(?!(?i:nan|inf)\b)([A-Za-z]\w*)", "\n" + text)
     sections = [(keyword.lower(), body) for keyword, body in zip(pieces[::2], pieces[1::2], strict=True)]
     if not {"dimension", "vertices"} <= (keywords := {keyword for keyword, _ in sections}) or "elements" in keywords:
         raise Refusal("it is cut short or of another format: a Medit file has a Dimension and Vertices.")
-    if curved := sorted(keyword for keyword in keywords if re.fullmatch(r"\w+[pq][2-4]", keyword)):
-        raise Refusal(f"it has {', '.join(curved)}. Curved cells are read from gmsh, Abaqus and VTK files.")
+    if other := sorted(k for k in keywords - set(_MEDIT_CURVED) if re.fullmatch(r"\w+[pq][2-4](ordering)?", k)):
+        raise Refusal(
+            f"it has {', '.join(other)}, which cannot be read. Save it at order 1 or 2, as a gmsh or VTK file."
+        )
     dim = int(dict(sections)["dimension"])
-    tidy = [f"MeshVersionFormatted 2\nDimension {dim}"]
+    widths = _MEDIT | {keyword: width for keyword, (_, width) in _MEDIT_CURVED.items()} | {"vertices": dim + 1}
+    tidy, curved = [f"MeshVersionFormatted 2\nDimension {dim}"], []
     for keyword, body in sections:
-        if width := (_MEDIT | {"vertices": dim + 1}).get(keyword):
+        if width := widths.get(keyword):
             count, rows = [*body.split(None, 1), ""][:2]
             check_claim(int(count), keyword, found := len(np.fromstring(rows, sep=" ")) / width if rows else 0)
             if found > int(count):
                 raise Refusal(f"it is damaged: it has more {keyword} than the {count} that its header says.")
-            tidy.append(f"{keyword.capitalize()}\n{count}\n{rows}")
-    contents = from_meshio(_parsed_copy("medit", "\n".join(tidy).encode()))
+            if keyword not in _MEDIT_CURVED:
+                tidy.append(f"{keyword.capitalize()}\n{count}\n{rows}")
+            elif found:
+                curved.append((_MEDIT_CURVED[keyword][0], np.fromstring(rows, np.int64, sep=" ").reshape(-1, width)))
+    mesh = _parsed_copy("medit", "\n".join(tidy).encode())
+    for name, table in curved:
+        mesh.cells.append(meshio.CellBlock(name, table[:, :-1] - 1))
+        mesh.cell_data.setdefault("medit:ref", []).append(table[:, -1])
+    contents = from_meshio(mesh)
     contents.open_ended = "end" not in keywords
     return contents
 
