@@ -116,9 +116,11 @@ class Results(ResultsDisplay):
         return ", ".join(part for part in parts if part)
 
     def _notes(self) -> Iterator[str]:
+        exact = "drawn exactly"
         for field, germs, error in self.inputs:
             accuracy = "cut at the mesh's resolution" if np.isnan(error) else f"covariance error {error:.1e}"
-            yield f"input {field}: {f'{germs:,} germs, {accuracy}' if germs else 'drawn exactly'}"
+            size = f"{germs:,} germs" if germs > 1 else "1 germ"
+            yield f"input {field}: {f'{size}, {accuracy if error else exact}' if germs else exact}"
         if self.solver is not None:
             effort = f", {self.iterations:.1f} iterations per sample, {self.fallbacks:,} fell back to a direct solve"
             yield f"solver: {self.solver}{effort if self.iterations or self.fallbacks else ''}"
