@@ -3,6 +3,8 @@
 Each way to assemble and each way to solve is timed, and the best of both count.
 """
 
+import os
+import sysconfig
 from contextlib import suppress
 
 import baselines
@@ -15,6 +17,8 @@ from ngsolve.meshes import MakeStructured2DMesh, MakeStructured3DMesh
 from skfem.models.elasticity import lame_parameters
 
 LAM, MU = lame_parameters(1.0, baselines.POISSON)
+# NGSolve compiles with a script of its own, which it does not find in an environment that was not activated.
+os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")
 
 
 class _Points:
