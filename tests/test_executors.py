@@ -6,6 +6,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -95,6 +96,23 @@ def test_dask(client, tmp_path):
     with pytest.raises(ZeroDivisionError) as caught:
         uq.monte_carlo(exponential(lambda z: 1 / int(z < 0.6)), samples=300, rng=4, executor=client)
     assert caught.value.results["value"].count == caught.value.sample and "in <lambda>" in str(caught.value.__cause__)
+
+
+@pytest.mark.parametrize("nanny", ["an address", None])
+def test_a_nannys_allocator_is_changed_only_while_studies_run(nanny, monkeypatch):
+    from skfem_uq.study import _dask
+
+    settings, worker = {}, SimpleNamespace(nanny=nanny)
+    libc = SimpleNamespace(mallopt=settings.__setitem__)
+    monkeypatch.setattr(_dask, "ctypes", SimpleNamespace(CDLL=lambda _: libc))
+    monkeypatch.setattr(_dask, "platform", SimpleNamespace(libc_ver=lambda: ("glibc", "2.36")))
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
+    first, second = (_dask._Delivery(token, b"") for token in "ab")
+    for step in first.setup, second.setup, first.teardown:
+        step(worker)
+    during = dict(settings)
+    second.teardown(worker)
+    assert (during, settings) == (({-1: 2**26, -3: 2**25}, {-1: 65536, -3: 2**17}) if nanny else ({}, {}))
 
 
 SCRIPT = """

@@ -1,5 +1,8 @@
 """A Dask client as a pool. This module loads Dask, so it is imported when one is first used."""
 
+import ctypes
+import os
+import platform
 from contextlib import suppress
 from itertools import count
 from time import monotonic
@@ -10,6 +13,19 @@ from distributed import WorkerPlugin
 from ._job import Job, Span
 from ._pools import PAYLOADS, Pool, forget, work
 
+#: glibc's numbers for the two settings of `mallopt`; the size from which it maps an array afresh, at the start; and
+#: the size to which it lets that grow when left alone.
+_TRIM, _MMAP, _FIRST, _GROWN = -1, -3, 2**17, 2**25
+
+
+def _reuse_memory(worker: Any, reuse: bool) -> None:
+    """A nanny has glibc return all freed memory at once. New pages for every array make a study up to half as fast."""
+    trim = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if worker.nanny and trim.isdigit() and int(trim) < _GROWN and platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_TRIM, 2 * _GROWN if reuse else int(trim))
+        libc.mallopt(_MMAP, _GROWN if reuse else int(os.environ.get("MALLOC_MMAP_THRESHOLD_") or _FIRST))
+
 
 class _Delivery(WorkerPlugin):
     """The scheduler hands a plugin once to each worker, also to those that join later or replace a dead one."""
@@ -19,9 +35,11 @@ class _Delivery(WorkerPlugin):
 
     def setup(self, worker: Any) -> None:
         PAYLOADS[self.token] = self.payload
+        _reuse_memory(worker, True)
 
     def teardown(self, worker: Any) -> None:
         forget(self.token)
+        _reuse_memory(worker, bool(PAYLOADS))
 
 
 class DaskPool(Pool):
