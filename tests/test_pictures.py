@@ -11,6 +11,7 @@ import pytest
 import pyvista as pv
 from helpers import CELLS, SOLID, plane_for, unit_mesh
 from numpy.testing import assert_allclose, assert_array_equal
+from wave_helpers import random_rock, waves
 
 import skfem_uq as uq
 
@@ -160,3 +161,13 @@ def test_without_opengl_nothing_crashes(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "scene.png is not saved" in done.stderr and "libegl1" in done.stderr
     assert colourful(tmp_path / "section.png") > 0.1
+
+
+@pytest.mark.parametrize("output", [uq.Seismogram(at=(30, 40)), uq.Reaction("ymin")], ids=["one receiver", "reaction"])
+def test_the_components_of_one_history_share_a_panel(output):
+    mesh, support = uq.mesh.box((0, 0), (60, 60), cells=3), uq.Dirichlet("ymin", 0)
+    problem = waves(mesh, random_rock(), at=(20, 20), force=(0, 1), duration=0.2, conditions=[support])
+    results = uq.monte_carlo(problem, {"u": output}, samples=2, rng=0)
+    (axes,) = results.plot().axes
+    assert_allclose([line.get_ydata() for line in axes.lines], results["u"].mean)
+    assert axes.get_ylabel() == "u" and axes.get_legend_handles_labels()[1] == ["x", "y"]
