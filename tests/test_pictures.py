@@ -171,3 +171,20 @@ def test_the_components_of_one_history_share_a_panel(output):
     (axes,) = results.plot().axes
     assert_allclose([line.get_ydata() for line in axes.lines], results["u"].mean)
     assert axes.get_ylabel() == "u" and axes.get_legend_handles_labels()[1] == ["x", "y"]
+
+
+@pytest.mark.parametrize("at", [None, np.mgrid[5:60:10, 5:60:18]], ids=["mesh", "lattice"])
+def test_snapshots_at_several_times_are_maps(at, tmp_path):
+    problem = waves(uq.mesh.box((0, 0), (60, 60), cells=3), random_rock(), at=(20, 20), force=(0, 1), duration=0.2)
+    times = [0.1, 0.125, 0.15, 0.175, 0.2]
+    outputs = {"u": uq.Snapshots(at=at, times=times), "one": uq.Snapshots(at=at, times=0.125)}
+    uq.monte_carlo(problem, outputs, samples=3, rng=0).save(tmp_path / "run.uq")
+    results = uq.load(tmp_path / "run.uq")
+    titles = [axes.get_title() for axes in results.plot("u").axes if axes.get_title().startswith("standard")]
+    assert titles == [f"standard deviation of u at t = {t}" for t in times[::2]]
+    results.write(tmp_path / "run.vtu")
+    written = pv.read(tmp_path / "run.vtu")
+    assert_array_equal(written["u_times"], times)
+    assert_array_equal(written["u_std_1"], written["one_std"])
+    assert ("u_mean_4" in written.point_data) == (at is None)
+    assert_array_equal(results["u"].to_pyvista()["mean_1"], results["one"].to_pyvista()["mean"])

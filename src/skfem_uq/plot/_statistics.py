@@ -15,6 +15,8 @@ from ._places import Place, place_of
 _LEVELS = (0.05, 0.95)
 #: Up to so many loose values get a bar each, and up to so many histories a panel each.
 _MOST_BARS, _MOST_HISTORIES = 40, 6
+#: The most times of a series of snapshots that are drawn.
+_MOST_FRAMES = 3
 
 
 def plot_statistics(statistics: Mapping[str, Any], mesh: Any, component: Component, save: Target) -> Any:
@@ -25,6 +27,11 @@ def plot_statistics(statistics: Mapping[str, Any], mesh: Any, component: Compone
 
 def _panels(name: str, statistic: Any, mesh: Any, component: Component) -> list[Panel]:
     shape, points, times = np.shape(statistic.mean), statistic.points, statistic._times
+    if frames := statistic._frames():
+        if len(frames) > _MOST_FRAMES and points[0].size <= _MOST_HISTORIES:
+            return _histories(name, statistic, times, component)
+        shown = {f"{name} at t = {times[k]:g}": frames[k] for k in _some(len(frames), _MOST_FRAMES)}
+        return [panel for title, frame in shown.items() for panel in _panels(title, frame, mesh, component)]
     if np.prod(shape) == 1:
         return [Panel(partial(_histogram, name, statistic, (0,) * len(shape)))]
     if statistic._on_nodes(mesh):
@@ -123,8 +130,12 @@ def _histories(name: str, statistic: Any, times: Array | None, component: Compon
         axes.set(xlabel="index" if times is None else "time", ylabel=name + which)
         _explain(axes, statistic, scatter)
 
-    rows = np.unique(np.linspace(0, count - 1, _MOST_HISTORIES).round().astype(int))
-    return [Panel(partial(draw, row), 0.5) for row in rows]
+    return [Panel(partial(draw, row), 0.5) for row in _some(count, _MOST_HISTORIES)]
+
+
+def _some(count: int, most: int) -> Array:
+    """Evenly spread indices, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
 def _bars(name: str, statistic: Any, shape: Shape, component: Component, axes: Any) -> None:

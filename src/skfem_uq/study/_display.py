@@ -4,6 +4,7 @@ import html
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,21 +43,41 @@ class StatisticDisplay:
     """How a `Statistic` shows itself."""
 
     def to_pyvista(self: Any) -> Any:
-        """A PyVista grid of the output's mesh or points, with the arrays ``mean`` and ``std``."""
+        """A PyVista grid of the output's mesh or points, with the arrays ``mean`` and ``std``.
+
+        Snapshots at several times have ``mean_0``, ``std_0``, ``mean_1`` and so on.
+        """
         from ..plot._places import place_of
 
-        mesh = self._mesh
-        if not self._on_nodes(mesh) and not self._on_points:
+        mesh, frames = self._mesh, self._frames()
+        first = frames[0] if frames else self
+        if not first._on_nodes(mesh) and not first._on_points:
             raise TypeError("this output has no value at each of some points. Use plot(), or results.to_pyvista().")
-        place = place_of(mesh if self._on_nodes(mesh) else self.points)
-        shape = (*self.mean.shape[: -1 if self.points is None else self.mean.ndim - self.points.ndim + 1], -1)
-        return place.grid({"mean": np.reshape(self.mean, shape), "std": np.reshape(self.std, shape)}, {})
+        place = place_of(mesh if first._on_nodes(mesh) else self.points)
+        shape = (*first.mean.shape[: -1 if self.points is None else first.mean.ndim - self.points.ndim + 1], -1)
+        return place.grid({key: np.reshape(array, shape) for key, array in self._moments("").items()}, {})
 
     def plot(self: Any, *, component: Component = None, save: str | os.PathLike[str] | None = None) -> Any:
         """Show this output as `Results.plot` does, or `save` its picture; and return the Matplotlib figure."""
         from ..plot._statistics import plot_statistics
 
         return plot_statistics({self._quantity or "output": self}, self._mesh, component, save)
+
+    def _frames(self: Any) -> list[Any]:
+        """Of snapshots at several times, the statistic at each; of anything else, none."""
+        if self._quantity != "snapshots" or self.points is None or np.ndim(self.mean) == self.points.ndim:
+            return []
+        errors, frames = self._known_errors, []
+        for k in range(len(self._times)):
+            mean, variance, *own = (a[..., k] if np.ndim(a) else a for a in (self.mean, self.variance, *errors))
+            rest = {"_errors": type(errors)(*own), "_samples": None if self._samples is None else self._samples[..., k]}
+            frames.append(replace(self, mean=mean, variance=variance, _covariance=None, _times=None, **rest))
+        return frames
+
+    def _moments(self: Any, prefix: str) -> dict[str, Array]:
+        """The arrays that go on a grid."""
+        parts = {f"_{k}": frame for k, frame in enumerate(self._frames())} or {"": self}
+        return {f"{prefix}{key}{end}": getattr(part, key) for end, part in parts.items() for key in ("mean", "std")}
 
     def _on_nodes(self: Any, mesh: Any) -> bool:
         """Whether the last axis runs over the nodes of the mesh."""
@@ -83,7 +104,8 @@ class ResultsDisplay(Printed, Mapping[str, "Statistic"]):
 
         Whole-mesh outputs, and functions whose last axis has one value per node, are point data; vectors and
         tensors are padded to 3 and 9 components. Functions with one value per cell are also cell data. Other
-        outputs are field data, with any ``<name>_points``.
+        outputs are field data, with any ``<name>_points``. Snapshots at several times, the ``<name>_times``, have
+        ``<name>_mean_0``, ``<name>_mean_1`` and so on.
         """
         from ..export import to_grid
 
@@ -122,7 +144,9 @@ class ResultsDisplay(Printed, Mapping[str, "Statistic"]):
         other: dict[str, Array] = {}
         cellwise: dict[str, Array] = {}
         for name, statistic in self.items():
-            points, arrays = statistic.points, {f"{name}_mean": statistic.mean, f"{name}_std": statistic.std}
+            points, arrays = statistic.points, statistic._moments(f"{name}_")
+            if frames := statistic._frames():
+                other[f"{name}_times"], statistic = np.asarray(statistic._times), frames[0]
             shape = np.shape(statistic.mean)
             if statistic._on_nodes(self.mesh):
                 nodal |= arrays

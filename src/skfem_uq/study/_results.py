@@ -43,7 +43,7 @@ def labels(evaluator: Evaluator, name: str) -> dict[str, Any]:
         "_quantity": quantity,
         "points": points,
         "_mesh": evaluator.mesh,
-        "_times": getattr(evaluator, "times", None),
+        "_times": evaluator.times_of(name) if hasattr(evaluator, "times_of") else None,
     }
 
 

@@ -27,7 +27,7 @@ class Evaluator:
 
     def __init__(self, model: Model, outputs: Mapping[str, Any], samples: float) -> None:
         self._model, self._outputs, self._samples, self._requests = model, dict(outputs), samples, Requests(model)
-        self.expansions, self.times, self.counts = model.inputs.expansions, model.times, Counter[str]()
+        self.expansions, self.counts = model.inputs.expansions, Counter[str]()
         self._functions = [name for name, output in outputs.items() if not isinstance(output, _Output)]
         self._declared = [request for name in outputs for request in self._check(name, outputs[name])]
         #: What the functions asked of the last draw.
@@ -68,14 +68,19 @@ class Evaluator:
         return float((volume / grid.geometry.mesh.nelements) ** (1 / grid.dim))
 
     def describe(self, name: str) -> tuple[str | None, Array | None]:
-        """Points are given only where they are the last axes of the output."""
+        """Histories have no points to be drawn on, and neither have frames that went to files."""
         if name in self._functions:
             return None, None
         output = self._outputs[name]
         quantity = "peak velocity" if isinstance(output, PeakVelocity) else type(output).__name__.lower()
-        if isinstance(output, Seismogram | Energy | Reaction) or (isinstance(output, Snapshots) and output.times.ndim):
+        if isinstance(output, Seismogram | Energy | Reaction) or getattr(output, "path", None) is not None:
             return quantity, None
         return quantity, self.mesh.p if output.at is None else output.at
+
+    def times_of(self, name: str) -> Array:
+        """Those that the last axis of an output runs over, if it runs over times."""
+        output = self._outputs[name]
+        return output.times if isinstance(output, Snapshots) and output.times.ndim else self._model.times
 
     def __call__(self, germs: Array) -> dict[str, Array]:
         rows = [row for part in chunks(len(germs), 1, self.batch) for row in self._evaluate(germs[part])]
