@@ -36,7 +36,8 @@ def finish(figure: Any, save: Target = None) -> Any:
     """Save the figure, or show it where there is a window or a notebook; and return it."""
     if save is not None:
         with replacing(save) as stream:
-            figure.savefig(stream, format=picture_format(save), dpi=110)
+            # The layout can push the label of a colour bar off the page, beside a map of fixed aspect.
+            figure.savefig(stream, format=picture_format(save), dpi=110, bbox_inches="tight")
     elif figure.canvas.manager is not None:
         import matplotlib.pyplot as plt
 
