@@ -1,6 +1,6 @@
 """Array conventions, and the checks that hold users' numbers to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from numbers import Integral
@@ -73,6 +73,13 @@ def finite(value: Any, name: str, copy: bool | None = True) -> Array:
         found = f"got {array}" if array.ndim == 0 else f"but {bad} of {array.size} values are NaN or infinite"
         raise ValueError(f"{name} must be finite, {found}.")
     return array
+
+
+def stacked(values: Sequence[Array], name: str) -> Array:
+    """The values of an output in some samples, along a new first axis."""
+    if len(shapes := {value.shape for value in values}) > 1:
+        raise ValueError(f"output {name!r} must have the same shape in every sample, got {sorted(shapes)[:3]}.")
+    return np.array(values)
 
 
 def number(value: Any, name: str) -> float:

@@ -27,7 +27,9 @@ def sphere_area(dim: int) -> float:
 
 
 def sphere_rule(dim: int, degrees: int) -> tuple[Array, Array]:
-    """Directions in 2D or 3D, and weights that sum to 1, exact for products of two harmonics below `degrees`."""
+    """Directions, and weights that sum to 1, exact for products of two harmonics below `degrees`."""
+    if dim == 1:
+        return np.array([[1.0, -1.0]]), np.full(2, 0.5)
     heights, weights = np.polynomial.legendre.leggauss(degrees if dim == 3 else 1)
     z, angle = (grid.ravel() for grid in np.meshgrid(heights, np.pi * np.arange(2 * degrees) / degrees))
     ring = np.sqrt(1 - z**2)

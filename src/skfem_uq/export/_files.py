@@ -9,12 +9,17 @@ from pathlib import Path
 from typing import BinaryIO
 
 
+def writable(path: str | os.PathLike[str]) -> Path:
+    """The whole path of a file that is to be written, if its folder exists."""
+    if not (target := Path(path).resolve()).parent.is_dir():
+        raise FileNotFoundError(f"cannot write {os.fspath(path)!r}: its folder does not exist. Create it first.")
+    return target
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A stream to a file beside `path`, which takes its place once all of it is on disk."""
-    target = Path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {os.fspath(path)!r}: its folder does not exist. Create it first.")
+    target = writable(path)
     partial = target.with_name(f".{target.name[:64]}.{secrets.token_hex(4)}.part")
     try:
         with partial.open("xb") as stream:

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array, kron, vstack
+from scipy.sparse import csr_array, eye_array, kron, vstack
 from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array, show
 from ..fields import Field
+from ..mesh._cells import pieces_of
 from ..mesh._select import Selection, describe
 from ._conditions import Condition, Dirichlet, Rigid
 from ._space import Space
@@ -78,8 +79,8 @@ class Constraints:
     def _loose_pieces(self, also_held: csr_array | None) -> Iterator[tuple[Array, str]]:
         """The nodes of each set of pieces that can move without strain, and what it can do."""
         space, mesh = self._space, self._space.mesh
-        inner = mesh.f2t[:, mesh.f2t[1] >= 0]
-        count, piece_of = connected_components(coo_array((np.ones(inner.shape[1]), inner), (mesh.nelements,) * 2))
+        piece_of = pieces_of(mesh)
+        count = int(piece_of.max()) + 1
         nodes, pieces = np.divmod(np.unique(space.geometry.cell_nodes * count + piece_of[:, None]), count)
         motions = _free_motions(space, nodes, pieces, count)
         dofs = space.dofs(nodes, range(space.components)).ravel()

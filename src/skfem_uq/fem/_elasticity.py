@@ -10,7 +10,7 @@ from ..materials._mandel import check_plane
 from ..mesh._cells import kind_and_order
 from ._advice import constants_of, gaussian_hazard, some_centres, warn_of_locking
 from ._conditions import BodyForce, Condition, Dirichlet, Rigid, Traction
-from ._medium import LocalLaw, checked_degree, regions
+from ._medium import LocalLaw, checked_degree, materials_by_region
 from ._problem import StaticProblem
 from ._solid import SolidLaw, SolidSpace, would_lock
 from ._system import solver_options
@@ -68,10 +68,7 @@ class Elasticity(StaticProblem):
             raise ValueError(f'formulation must be "auto", "displacement" or "mixed", got {formulation!r}.')
         arguments = {"material": material, "plane": plane, "degree": degree, "formulation": formulation}
         arguments |= (options := solver_options(solver, tolerance))
-        self.material, self.plane, self._regions = material, plane, regions(mesh, material, "material")
-        for each, _ in self._regions:
-            if not isinstance(each, Material):
-                raise TypeError(f"the material must come from uq.materials, or be a dict of such; got {each!r:.80}.")
+        self.material, self.plane, self._regions = material, plane, materials_by_region(mesh, material)
         locks = any(would_lock(each, plane, some_centres(mesh, cells)) for each, cells in self._regions)
         if formulation == "auto":
             formulation = "mixed" if locks else "displacement"

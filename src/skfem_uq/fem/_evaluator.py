@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._arrays import Array, chunks, finite
+from .._arrays import Array, chunks, finite, stacked
 from .._threads import in_parallel, threads
 from ._outputs import Output
 from ._probes import Probe, Probes
@@ -227,7 +227,4 @@ def _apply(state: State, probe: Probe) -> Array:
 
 
 def _call(name: str, function: Callable[[Solution], Any], batch: Batch, count: int) -> Array:
-    values = [finite(function(Solution(batch, sample)), f"output {name!r}") for sample in range(count)]
-    if len(shapes := {value.shape for value in values}) > 1:
-        raise ValueError(f"output {name!r} must have the same shape in every sample, got {sorted(shapes)[:3]}.")
-    return np.array(values)
+    return stacked([finite(function(Solution(batch, sample)), f"output {name!r}") for sample in range(count)], name)

@@ -10,6 +10,7 @@ import skfem
 from .._arrays import Array
 from ..fields import Field
 from ..fields._inputs import Inputs
+from ..materials import Material
 from ..mesh._select import named
 
 
@@ -27,6 +28,14 @@ def regions(mesh: skfem.Mesh, medium: Any, name: str) -> list[tuple[Any, Array]]
         place = f"they lie in the regions {names}" if names else "they lie in no named region"
         raise ValueError(f"{bare} of {mesh.nelements} cells have no {name}: {place}.")
     return [(medium[region], members) for region, members in cells.items() if len(members)]
+
+
+def materials_by_region(mesh: skfem.Mesh, material: Any) -> list[tuple[Material, Array]]:
+    media = regions(mesh, material, "material")
+    for each, _ in media:
+        if not isinstance(each, Material):
+            raise TypeError(f"the material must come from uq.materials, or be a dict of such; got {each!r:.80}.")
+    return media
 
 
 def entry_terms(size: int) -> Array:

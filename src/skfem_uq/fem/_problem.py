@@ -15,7 +15,7 @@ from ..fields._domains import Support
 from ..fields._inputs import Inputs, rebuilt
 from ..fields._series import Fixed
 from ..mesh._resolution import warn_if_cells_too_large
-from ..mesh._select import Selection, cell_support, facet_support, named, select
+from ..mesh._select import Selection, cell_support, facet_support, region_cells, select
 from ._assembly import Assembler
 from ._conditions import BodyForce, Condition, Dirichlet, Rigid, fields_of
 from ._constraints import Constraints, Placed
@@ -104,9 +104,7 @@ class StaticProblem(ABC):
             raise TypeError(f"{type(self).__name__} takes the conditions {names}; got {condition!r:.80}.")
         cells, mesh = None, self._space.mesh
         if isinstance(condition, BodyForce):
-            regions = [condition.region] if isinstance(condition.region, str) else condition.region
-            groups = [named(mesh, name, "region") for name in regions or ()]
-            cells = np.unique(np.concatenate(groups)) if groups else np.arange(mesh.nelements)
+            cells = region_cells(mesh, condition.region)
             selection = Selection(cells[:0], cells[:0])
         else:
             selection = select(

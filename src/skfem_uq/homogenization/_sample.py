@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._arrays import AXES, Array
 from ..materials._mandel import ACTIVE, BASIS
+from ..mesh._cells import connected, pieces_of
 
 
 class Sample:
@@ -21,7 +20,7 @@ class Sample:
 
     def __init__(self, space: Any) -> None:
         self.space, geometry, mesh = space, space.geometry, space.mesh
-        if (pieces := _pieces(mesh.f2t[:, mesh.f2t[1] >= 0], mesh.nelements)).any():
+        if (pieces := pieces_of(mesh)).any():
             raise ValueError(f"a sample must be in one piece, but this mesh is in {pieces.max() + 1}.")
         self._used = np.unique(geometry.cell_nodes)
         lower, upper = space.nodes[:, self._used].min(axis=1), space.nodes[:, self._used].max(axis=1)
@@ -34,7 +33,8 @@ class Sample:
         self._is_box = bool(on_wall.any(axis=-1).all())
         #: For the lower and the upper face on each axis, the nodes of its facets.
         self._walls = [[nodes[on] for on in end] for end in on_wall]
-        shells = _pieces(np.array([np.repeat(nodes[:, 0], nodes.shape[1]), nodes.ravel()]), len(self._x.T))[nodes[:, 0]]
+        links = np.array([np.repeat(nodes[:, 0], nodes.shape[1]), nodes.ravel()])
+        shells = connected(links, len(self._x.T))[nodes[:, 0]]
         outer = on_wall.any(axis=(0, 1)) if self._is_box else shells == shells[self._x[0, nodes].max(axis=1).argmax()]
         self._boundary, self._rule = np.unique(nodes[outer]), geometry.facet_quadrature(facets[outer])
         # ∮ n ⊗ N over the outer boundary, for the shape function N of each node.
@@ -102,7 +102,7 @@ class Sample:
             low, high = map(np.unique, walls)
             gaps, nearest = KDTree(across[:, low].T).query(across[:, high].T)
             links.append(np.array([high, low[nearest]])[:, gaps <= self._tolerance])
-        groups = _pieces(np.hstack(links), self._x.shape[1])
+        groups = connected(np.hstack(links), self._x.shape[1])
         return np.asarray(np.unique(groups, return_index=True)[1][groups])
 
     def _misfit(self, own: Array, opposite: Array) -> bool:
@@ -112,7 +112,3 @@ class Sample:
         lower, upper = opposite.min(axis=2).T, opposite.max(axis=2).T
         twins = (gaps <= self._tolerance) & (np.abs(own.min(axis=2).T - lower[nearest]) <= self._tolerance).all(axis=1)
         return any(((lower <= x) & (x <= upper)).all(axis=1).any() for x in middles[~twins])
-
-
-def _pieces(links: Array, count: int) -> Array:
-    return np.asarray(connected_components(coo_array((np.ones(links.shape[1]), tuple(links)), (count, count)))[1])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._arrays import Array, chunks, finite
+from .._arrays import Array, chunks, finite, stacked
 from ..fem._cholesky import Analysis, Factor
 from ..fem._dissection import dissect
 from ..fields import Field
@@ -84,10 +84,7 @@ class Evaluator:
 
     def __call__(self, germs: Array) -> dict[str, Array]:
         draws = [self._outputs_of(row) for row in germs]
-        for name in self._outputs:
-            if len(shapes := {draw[name].shape for draw in draws}) > 1:
-                raise ValueError(f"output {name!r} must have the same shape in every sample, got {sorted(shapes)[:3]}.")
-        return {name: np.array([draw[name] for draw in draws]) for name in self._outputs}
+        return {name: stacked([draw[name] for draw in draws], name) for name in self._outputs}
 
     def _outputs_of(self, germs: Array) -> dict[str, Array]:
         assembler = self._inner._system.assembler

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import skfem
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array
 
@@ -124,6 +126,16 @@ def with_nodes(mesh: skfem.Mesh, cell_nodes: Array) -> skfem.Mesh:
     nodes[:, : mesh.nvertices] = mesh.p[:, : mesh.nvertices]
     nodes[:, mesh.dofs.element_dofs.T] = cell_nodes
     return replace(mesh, doflocs=nodes)
+
+
+def connected(links: Array, count: int) -> Array:
+    """The number of the connected set of each of `count` things, of which `links` ``(2, n)`` join some."""
+    return np.asarray(connected_components(coo_array((np.ones(links.shape[1]), tuple(links)), (count, count)))[1])
+
+
+def pieces_of(mesh: skfem.Mesh) -> Array:
+    """The number of each cell's piece. Pieces share no facet."""
+    return connected(mesh.f2t[:, mesh.f2t[1] >= 0], mesh.nelements)
 
 
 class Finder:

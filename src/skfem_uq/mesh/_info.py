@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import skfem
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array, chunks, frozen, show
+from ._cells import pieces_of
 from ._contents import counted
 from ._geometry import Geometry, determinant
 from ._node_sets import NodeSet
@@ -99,9 +98,8 @@ def info(mesh: skfem.Mesh | str | os.PathLike[str]) -> Info:
         for name, facets in (body.boundaries or {}).items()
     }
     regions = {name: float(measures[cells].sum()) for name, cells in (body.subdomains or {}).items()}
-    inner = body.f2t[:, body.f2t[1] >= 0]
-    pieces = connected_components(coo_array((np.ones(inner.shape[1]), inner), (body.nelements,) * 2))[0]
-    return Info(body, float(measures.sum()), boundaries, regions, frozen(quality), int(pieces), tuple(repairs))
+    pieces = int(pieces_of(body).max()) + 1
+    return Info(body, float(measures.sum()), boundaries, regions, frozen(quality), pieces, tuple(repairs))
 
 
 def _facets(facets: Array, measure: float, dim: int) -> str:

@@ -71,6 +71,12 @@ def boundary(mesh: skfem.Mesh, where: Where = lambda x: True) -> Any:
     return facet_support(geometry, select(geometry, where))
 
 
+def region_cells(mesh: skfem.Mesh, regions: str | Sequence[str] | None) -> Array:
+    """Those of one named region or several; with none, all."""
+    groups = [named(mesh, name, "region") for name in ([regions] if isinstance(regions, str) else regions or ())]
+    return np.unique(np.concatenate(groups)) if groups else np.arange(mesh.nelements)
+
+
 def named(mesh: skfem.Mesh, name: Any, kind: str) -> Array:
     """The facets of a "boundary" or the cells of a "region"."""
     groups: Mapping[str, Array] = (mesh.boundaries if kind == "boundary" else mesh.subdomains) or {}

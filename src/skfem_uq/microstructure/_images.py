@@ -52,7 +52,7 @@ def estimate_specific_surface(image: ArrayLike, *, spacing: Any, periodic: bool 
         raise ValueError(f"the image needs 2 or more voxels on each axis, got shape {voxels.shape}. Use np.squeeze.")
     steps = np.array([step for step in product((-1, 0, 1), repeat=dim) if step > (0,) * dim])
     lengths = np.linalg.norm(steps * sizes, axis=1)
-    directions, weights = sphere_rule(dim, 101) if dim > 1 else (np.ones((1, 1)), np.ones(1))
+    directions, weights = sphere_rule(dim, 101)
     shares = np.bincount(np.abs(steps * sizes / lengths[:, None] @ directions).argmax(axis=0), weights, len(steps))
     changes = []
     for step in steps:

@@ -140,7 +140,7 @@ class LevelCut(Derived, TwoPhase):
         self.covariance._on(dim)._check(dim)
         if (gradient := _gradient_covariance(self.covariance._on(dim), dim)) is None:
             return np.inf
-        directions, weights = sphere_rule(dim, 64) if dim > 1 else (np.ones((1, 1)), np.ones(1))
+        directions, weights = sphere_rule(dim, 64)
         slope = weights @ np.sqrt(np.einsum("in,ij,jn->n", directions, gradient, directions))
         return float((1 / np.pi, 1 / 2, 2 / np.pi)[dim - 1] * slope * np.exp(-(self.level**2) / 2))
 

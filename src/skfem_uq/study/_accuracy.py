@@ -9,6 +9,9 @@ from .._arrays import Array, positive
 
 Tolerance = float | Mapping[str, float] | None
 
+#: A tolerance that needs more samples than this is refused.
+MOST_SAMPLES = 1e10
+
 
 class Accuracy:
     """Each tolerance is a number for all outputs, or a dict for some. Of `tol` and `rtol`, the looser holds."""

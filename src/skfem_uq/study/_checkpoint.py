@@ -4,7 +4,6 @@ import glob
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -21,13 +20,13 @@ class Checkpoint:
     def __init__(self, path: Any) -> None:
         from filelock import FileLock
 
+        from ..export._files import writable
+
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise TypeError(f"checkpoint must be the path of a file, got {path!r:.80}.")
-        self.name, self._path = repr(os.fspath(path)), Path(path).resolve()
+        self.name, self._path = repr(os.fspath(path)), writable(path)
         if self._path.is_dir():
             raise IsADirectoryError(f"checkpoint must be the path of a file, but {self.name} is a folder.")
-        if not self._path.parent.is_dir():
-            raise FileNotFoundError(f"cannot write {self.name}: its folder does not exist. Create it first.")
         self._lock = FileLock(self._path.with_name(f".{self._path.name}.lock"))
         #: The number of samples in the file.
         self.saved, self._due = 0, 0.0

@@ -53,9 +53,13 @@ class Job:
     def multilevel(self) -> bool:
         return len(self.problems) > 1
 
+    @property
+    def replicated(self) -> bool:
+        return self.sampling == "sobol"
+
     def steps(self, start: int, stop: float) -> Iterator[int]:
         """The counts strictly between these two at which the error is looked at."""
-        counts = ladder(self.sampling == "sobol", self.control) if self.stepped else ()
+        counts = ladder(self.replicated, self.control) if self.stepped else ()
         return (count for count in takewhile(lambda count: count < stop, counts) if count > start)
 
 
@@ -179,7 +183,7 @@ class Worker:
 
     def _sum(self, span: Span, name: str, values: list[Array], controls: list[Array]) -> Sums:
         job, samples = self.job, np.arange(span.start, span.stop)
-        groups = REPLICATES if job.sampling == "sobol" or job.multilevel else 1
+        groups = REPLICATES if job.replicated or job.multilevel else 1
         fine, *coarse = (own.reshape(len(own), -1) for own in values)
         target = fine - coarse[0] if coarse else fine
 
@@ -195,7 +199,7 @@ class Worker:
         regression = None
         if controls:
             terms = np.concatenate([controls[0], *(own[:1] for own in controls[1:])])
-            folds = REPLICATES if job.sampling == "sobol" else _FOLDS
+            folds = REPLICATES if job.replicated else _FOLDS
             regression = Regression.of(target, terms, samples, folds, centre("change" if coarse else "fine", target))
         named = name in job.keep
         kept = not job.multilevel and (named or is_kept(fine.shape[1], job.samples or 1))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Seed, check_memory, whole
-from ._accuracy import Accuracy, Tolerance, check_names
+from ._accuracy import MOST_SAMPLES, Accuracy, Tolerance, check_names
 from ._job import Span
 from ._protocol import Evaluator, Problem
 from ._results import Results, listed
@@ -18,8 +18,6 @@ from ._statistic import Responses, Statistic
 
 #: If no output that has a tolerance varies at all, it may be a rare event: so many samples are tried.
 _PATIENCE = 4096
-#: A tolerance that needs more samples than this is refused.
-_MOST_SAMPLES = 1e10
 
 
 def monte_carlo(
@@ -100,7 +98,7 @@ def monte_carlo(
 class _Plan:
     def __init__(self, run: Run, samples: int | None, accuracy: Accuracy, keep: tuple[str, ...]) -> None:
         self._run, self._most, self._accuracy, self._keep = run, samples or np.inf, accuracy, keep
-        self._replicated = run.worker.job.sampling == "sobol"
+        self._replicated = run.worker.job.replicated
 
     def check(self, names: Collection[str]) -> None:
         check_names(self._keep, names, "keep")
@@ -174,7 +172,7 @@ class _Plan:
     def _refuse_if_hopeless(self, needed: float) -> None:
         tried = self._run.tallies[0].tried
         # Sobol errors can fall much faster than the root of the count.
-        hopeless = needed > (_MOST_SAMPLES**2 / tried if self._replicated else _MOST_SAMPLES)
+        hopeless = needed > (MOST_SAMPLES**2 / tried if self._replicated else MOST_SAMPLES)
         if hopeless and tried >= 1024 and self._most == np.inf:
             raise ValueError(
                 f"the tolerance would take about {needed:.1g} samples. tol is in the units of the outputs, and "

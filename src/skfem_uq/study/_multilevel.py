@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Seed, finite
-from ._accuracy import Accuracy, Tolerance
+from ._accuracy import MOST_SAMPLES, Accuracy, Tolerance
 from ._coarse import outputs_by_level, posed
 from ._germs import REPLICATES
 from ._job import Span
 from ._levels import Multilevel
 from ._protocol import Problem
 from ._run import Run
-
-#: A tolerance that needs more samples than this is refused.
-_MOST_SAMPLES = 1e10
 
 
 def multilevel(
@@ -83,7 +80,7 @@ def multilevel(
 
 
 def _carry_out(run: Run, means: Accuracy, variances: Accuracy, costs: Array | None) -> None:
-    replicated = run.worker.job.sampling == "sobol"
+    replicated = run.worker.job.replicated
     first = REPLICATES * (2 if replicated or run.worker.job.control else 1)
     run.targets = [max(target, first if level else 2 * first) for level, target in enumerate(run.targets)]
     run.expect(run.targets)
@@ -99,7 +96,7 @@ def _carry_out(run: Run, means: Accuracy, variances: Accuracy, costs: Array | No
         seconds = np.array([tally.seconds for tally in run.tallies]) / counts
         largest = shares.max(axis=1)
         needed = _allocation(counts, counts * largest * worst / largest.sum(), seconds if costs is None else costs)
-        if needed.sum() > _MOST_SAMPLES * (100 if replicated else 1):
+        if needed.sum() > MOST_SAMPLES * (100 if replicated else 1):
             raise ValueError(
                 f"the tolerance would take about {needed.sum():.1g} samples. tol is in the units of the outputs, "
                 "and rtol cannot be met by a mean of zero. Loosen it, or name the outputs that matter in a dict."

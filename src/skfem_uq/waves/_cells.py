@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..mesh._cells import tabulate
+from ..mesh._cells import row_numbers, tabulate
 from ..mesh._geometry import Geometry, Sites
 from ._reference import basis, basis_slopes, lattice
 
@@ -65,8 +65,8 @@ class Split:
         if self.parts == 1:
             corners = t[:, self._between[0].argmax(axis=1)]
         else:
-            keys = np.sort(np.where(self._between, t[:, None, None], -1), axis=-1).reshape(-1, dim + 1)
-            corners = distinct(keys).reshape(-1, 2**dim)
+            keys = np.where(self._between, t[:, None, None], -1).reshape(-1, dim + 1)
+            corners = _ranks(keys).reshape(-1, 2**dim)
         grid = basis(_ENDS, lattice(np.linspace(0, 1, geometry.order + 1), dim)) @ self._corners
         offsets = tabulate(geometry.element, np.moveaxis(grid, -1, 0))[0] @ geometry.offsets[:, None]
         return Cells(corners, np.repeat(geometry.origins, self.parts, axis=0), offsets.reshape(len(corners), -1, dim))
@@ -115,7 +115,7 @@ def number_nodes(corners: Array, degree: int) -> Array:
         places = [place for place in product((0, -1, None), repeat=dim) if place.count(None) == rank]
         vertices = np.array([boxes[:, *(slice(None) if i is None else i for i in place)] for place in places])
         vertices = vertices.reshape(-1, 2**rank)
-        numbers = np.arange(count) if rank == dim else distinct(np.sort(vertices, axis=1))
+        numbers = np.arange(count) if rank == dim else _ranks(vertices)
         within: Array = np.arange(inner**rank, dtype=np.int32)[None]
         if 0 < rank < dim:
             within = _oriented(vertices, rank, inner)
@@ -137,9 +137,6 @@ def _oriented(vertices: Array, rank: int, inner: int) -> Array:
     return np.array(table)[4 * swapped + lowest]
 
 
-def distinct(rows: Array) -> Array:
-    """The rank of each row among the distinct ones, far sooner than ``np.unique`` finds it."""
-    order = np.lexsort(rows.T[::-1])
-    ranks = np.empty(len(rows), np.intp)
-    ranks[order] = np.r_[0, np.cumsum(np.diff(rows[order], axis=0).any(axis=1))]
-    return ranks
+def _ranks(rows: Array) -> Array:
+    """That of each row of vertices among the distinct ones."""
+    return np.unique(row_numbers(rows), return_inverse=True)[1]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, chunks, finite
+from .._arrays import Array, chunks, finite, stacked
 from .._threads import in_parallel, thread_count
 from ..fem import Displacement, Gradient, Reaction, Strain, Stress
 from ._model import Model
@@ -84,10 +84,7 @@ class Evaluator:
 
     def __call__(self, germs: Array) -> dict[str, Array]:
         rows = [row for part in chunks(len(germs), 1, self.batch) for row in self._evaluate(germs[part])]
-        for name in self._functions:
-            if len(shapes := {row[name].shape for row in rows}) > 1:
-                raise ValueError(f"output {name!r} must have the same shape in every sample, got {sorted(shapes)[:3]}.")
-        return {name: np.stack([row[name] for row in rows]) for name in self._outputs}
+        return {name: stacked([row[name] for row in rows], name) for name in self._outputs}
 
     def _evaluate(self, germs: Array) -> Iterator[dict[str, Array]]:
         """The runs go side by side; users' functions are called one after another."""

@@ -8,7 +8,7 @@ import numpy as np
 import skfem
 from scipy.sparse import csr_array
 
-from .._arrays import Array, aligned, chunks, show
+from .._arrays import Array, aligned, as_points, chunks, show
 from ..mesh._geometry import Geometry, determinant, inverse
 from ..mesh._locate import Locator
 from ..mesh._select import Selection
@@ -166,10 +166,7 @@ class Grid:
 
     def locate(self, x: Array) -> tuple[Array, Array]:
         """The cells of points ``(dim, n)``, and their reference coordinates."""
-        if len(x) != self.dim:
-            hint = " If each row is a point, pass uq.points(rows)." if x.shape[1] == self.dim else ""
-            raise ValueError(f"points must have shape ({self.dim}, ...), got {x.shape}.{hint}")
-        if not x.size:
+        if not as_points(x, self.dim).size:
             raise ValueError("there must be at least one point.")
         return self.split.place(self._locator(x))
 

@@ -15,7 +15,7 @@ from ..fields._inputs import Inputs
 from ..fields._samplers import InputSampler
 from ..fields._series import Fixed
 from ..mesh._geometry import Geometry
-from ..mesh._select import Selection, cell_support, facet_support, named, select
+from ..mesh._select import Selection, cell_support, facet_support, region_cells, select
 from ._grid import Grid, face_areas
 from ._sources import MomentTensor, PointForce, Timed, Wavelet
 
@@ -65,9 +65,7 @@ def place_condition(geometry: Geometry, given: Any) -> Iterator[Placed]:
     condition, wavelet = (given.condition, given.wavelet) if isinstance(given, Timed) else (given, None)
     mesh, place = geometry.mesh, None
     if isinstance(condition, BodyForce):
-        regions = [condition.region] if isinstance(condition.region, str) else condition.region
-        groups = [named(mesh, name, "region") for name in regions or ()]
-        place = np.unique(np.concatenate(groups)) if groups else np.arange(mesh.nelements)
+        place = region_cells(mesh, condition.region)
     elif not isinstance(condition, Dirichlet | Traction):
         raise TypeError(
             "Waves takes the conditions uq.Absorbing, uq.Dirichlet, uq.Traction, uq.BodyForce and uq.Timed; "

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, check_memory, frozen, positive, whole
 from ..fem import Dirichlet
 from ..fem._conditions import label
-from ..fem._medium import regions
+from ..fem._medium import materials_by_region
 from ..fields import Field
 from ..fields._domains import Support
 from ..fields._inputs import Inputs, rebuilt
@@ -103,7 +103,10 @@ class Waves:
         self._arguments: dict[str, Any] = {"material": material, "plane": plane, "degree": degree, **initial}
         self._arguments |= {"duration": duration, "sources": self.sources, "conditions": self.conditions}
         self._arguments |= {"times": times, "step": step, "precision": precision}
-        step, media = None if step is None else positive(step, "step"), _checked(regions(mesh, material, "material"))
+        step, media = (
+            None if step is None else positive(step, "step"),
+            _with_densities(materials_by_region(mesh, material)),
+        )
         count, dtype = mesh.nelements * (dim + 1 if kind.simplex else 1), _PRECISIONS[precision]
         fits = partial(check_size, count, materials=[m for m, _ in media], dim=dim, degree=self.degree, dtype=dtype)
         fits(0, not kind.simplex)
@@ -176,10 +179,8 @@ def _many(given: Any) -> tuple[Any, ...]:
     return tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
 
 
-def _checked(media: list[tuple[Any, Array]]) -> list[tuple[Material, Array]]:
+def _with_densities(media: list[tuple[Material, Array]]) -> list[tuple[Material, Array]]:
     for material, _ in media:
-        if not isinstance(material, Material):
-            raise TypeError(f"the material must come from uq.materials, or be a dict of such; got {material!r:.80}.")
         if material._density is None:
             raise ValueError(f"waves need a material with density=, and {material!r:.120} has none.")
     return media

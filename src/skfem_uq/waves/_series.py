@@ -11,15 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, finite, positive, show
 from ..export import replacing, to_grid, write_grid
+from ..export._files import writable
 
 
 class Series:
     """The collection lists only frames that are whole, so it can be opened during a run, or after one that failed."""
 
     def __init__(self, path: Path, domain: skfem.Mesh | Array, name: str, times: Array) -> None:
-        if not path.resolve().parent.is_dir():
-            raise FileNotFoundError(f"cannot write {os.fspath(path)!r}: its folder does not exist. Create it first.")
-        self._path, self._name, self._times, self._folder = path.resolve(), name, times, f"{path.stem}_frames"
+        self._path, self._name, self._times, self._folder = writable(path), name, times, f"{path.stem}_frames"
         self._grid = to_grid(domain, {}, {}) if isinstance(domain, skfem.Mesh) else _grid_of(domain)
 
     def write(self, frame: int, values: Array) -> None:
