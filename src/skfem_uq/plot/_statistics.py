@@ -118,8 +118,9 @@ def _along(name: str, statistic: Any, place: Place, shape: Shape, component: Com
 def _histories(name: str, statistic: Any, times: Array | None, component: Component) -> list[Panel]:
     """Bands along the last axis, with a panel for each of some receivers."""
     bands, scatter = _bands(statistic)
-    vector = statistic._quantity is not None or statistic.points is not None
-    shape = bands.shape[1:2] if bands.ndim > 3 - vector else ()
+    # Of two axes, the first is the components of a known quantity, but the rows of a user's function.
+    has_components = bands.ndim > 3 or (bands.ndim == 3 and statistic._quantity is not None)
+    shape = bands.shape[1:2] if has_components else ()
     bands = bands.reshape(5, *shape, -1, bands.shape[-1])
     t, count = np.arange(bands.shape[-1]) if times is None else times, bands.shape[-2]
 

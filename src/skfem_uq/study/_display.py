@@ -55,7 +55,7 @@ class StatisticDisplay:
             raise TypeError("this output has no value at each of some points. Use plot(), or results.to_pyvista().")
         place = place_of(mesh if first._on_nodes(mesh) else self.points)
         shape = (*first.mean.shape[: -1 if self.points is None else first.mean.ndim - self.points.ndim + 1], -1)
-        return place.grid({key: np.reshape(array, shape) for key, array in self._moments("").items()}, {})
+        return place.grid({key: np.reshape(array, shape) for key, array in self._moments(frames).items()}, {})
 
     def plot(self: Any, *, component: Component = None, save: str | os.PathLike[str] | None = None) -> Any:
         """Show this output as `Results.plot` does, or `save` its picture; and return the Matplotlib figure."""
@@ -74,9 +74,9 @@ class StatisticDisplay:
             frames.append(replace(self, mean=mean, variance=variance, _covariance=None, _times=None, **rest))
         return frames
 
-    def _moments(self: Any, prefix: str) -> dict[str, Array]:
-        """The arrays that go on a grid."""
-        parts = {f"_{k}": frame for k, frame in enumerate(self._frames())} or {"": self}
+    def _moments(self: Any, frames: list[Any], prefix: str = "") -> dict[str, Array]:
+        """The arrays that go on a grid: those of its `frames`, or if it has none its own."""
+        parts = {f"_{k}": frame for k, frame in enumerate(frames)} or {"": self}
         return {f"{prefix}{key}{end}": getattr(part, key) for end, part in parts.items() for key in ("mean", "std")}
 
     def _on_nodes(self: Any, mesh: Any) -> bool:
@@ -87,8 +87,8 @@ class StatisticDisplay:
 
     @property
     def _on_points(self: Any) -> bool:
-        """Whether the last axes run over its points, as those of a seismogram do not."""
-        if self.points is None or self._quantity == "seismogram":
+        """Whether the last axes run over its points."""
+        if self.points is None:
             return False
         shape, layout = np.shape(self.mean), self.points.shape[1:]
         return shape[len(shape) - len(layout) :] == layout
@@ -144,8 +144,9 @@ class ResultsDisplay(Printed, Mapping[str, "Statistic"]):
         other: dict[str, Array] = {}
         cellwise: dict[str, Array] = {}
         for name, statistic in self.items():
-            points, arrays = statistic.points, statistic._moments(f"{name}_")
-            if frames := statistic._frames():
+            points, frames = statistic.points, statistic._frames()
+            arrays = statistic._moments(frames, f"{name}_")
+            if frames:
                 other[f"{name}_times"], statistic = np.asarray(statistic._times), frames[0]
             shape = np.shape(statistic.mean)
             if statistic._on_nodes(self.mesh):

@@ -116,16 +116,22 @@ class Results(ResultsDisplay):
         return ", ".join(part for part in parts if part)
 
     def _notes(self) -> Iterator[str]:
-        exact = "drawn exactly"
         for field, germs, error in self.inputs:
-            accuracy = "cut at the mesh's resolution" if np.isnan(error) else f"covariance error {error:.1e}"
-            size = f"{germs:,} germs" if germs > 1 else "1 germ"
-            yield f"input {field}: {f'{size}, {accuracy if error else exact}' if germs else exact}"
+            yield f"input {field}: {_accuracy(germs, error)}"
         if self.solver is not None:
             effort = f", {self.iterations:.1f} iterations per sample, {self.fallbacks:,} fell back to a direct solve"
             yield f"solver: {self.solver}{effort if self.iterations or self.fallbacks else ''}"
         if self.failed:
             yield f"FAILED and left out: {listed(self.failed)}"
+
+
+def _accuracy(germs: int, error: float) -> str:
+    if not germs:
+        return "drawn exactly"
+    size = f"{germs:,} germs" if germs > 1 else "1 germ"
+    if np.isnan(error):
+        return f"{size}, cut at the mesh's resolution"
+    return f"{size}, covariance error {error:.1e}" if error else f"{size}, drawn exactly"
 
 
 def listed(failed: tuple[Failure, ...]) -> str:
